@@ -1,0 +1,1 @@
+"""Plan protected service chains and test the plans by simulated failure."""

@@ -1,0 +1,67 @@
+"""The `chainproof` command: parses the line and turns errors into exit statuses."""
+
+import argparse
+import os
+import shlex
+import sys
+import time
+from collections.abc import Sequence
+from importlib import import_module
+
+from scenarios.errors import InputError
+from scenarios.version import VERSION
+
+COMMANDS = {
+    "run": "plan, simulate and report every scheme",
+    "plan": "plan one scheme and write the plan file",
+    "simulate": "fail each element of a plan and write the tables",
+    "verify": "say whether a plan keeps its promise",
+    "drill": "play a scripted timeline of failures against a plan",
+    "availability": "simulate years of random failures and repairs",
+    "report": "make the report from saved results",
+    "study": "run a grid of scenarios, schemes and seeds",
+    "inspect": "say what a scenario or network file holds",
+    "init": "write a commented scenario for a network file",
+    "schema": "print the JSON Schema of scenario files",
+}
+BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
+
+
+def build_parser(chosen: str | None) -> argparse.ArgumentParser:
+    """Load the chosen command alone, since each pulls in its own heavy libraries."""
+    parser = argparse.ArgumentParser(
+        prog="chainproof",
+        description="Plan protected service chains and test them by simulated failure.",
+        epilog="Start with: chainproof run",
+    )
+    parser.add_argument("--version", action="version", version=f"chainproof {VERSION}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary)
+        if name == chosen:
+            module = import_module(f"chainproof.commands.{name}")
+            module.configure(command)
+            command.set_defaults(execute=module.execute)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    started = time.monotonic()
+    words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        args = build_parser(words[0] if words else None).parse_args(words)
+        args.command_line = shlex.join(["chainproof", *words])
+        args.started = started
+        return int(args.execute(args))
+    except InputError as error:
+        for problem in error.problems:
+            print(f"error: {problem}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:
+        # Python flushes standard output again at exit, which would fail once more.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return BROKEN_PIPE

@@ -1,0 +1,42 @@
+"""What the commands print: results on standard output, progress on standard error."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import (
+    BarColumn,
+    MofNCompleteColumn,
+    Progress,
+    TextColumn,
+    TimeElapsedColumn,
+)
+
+# Markup is off because ids are users' text: a node may be named "[red]".
+out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+err = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+@contextmanager
+def progress(label: str) -> Iterator[Callable[[int, int], None]]:
+    """Yield `advance(done, total)`: a bar on a terminal, a line now and then in a log."""
+    with Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+        console=err,
+        transient=True,
+        disable=not err.is_terminal,
+    ) as bar:
+        task = bar.add_task(label, total=None)
+        logged_at = bar.get_time()
+
+        def advance(done: int, total: int) -> None:
+            nonlocal logged_at
+            bar.update(task, completed=done, total=total)
+            if not err.is_terminal and bar.get_time() - logged_at >= 10:
+                logged_at = bar.get_time()
+                err.print(f"{label}: {done} of {total}")
+
+        yield advance

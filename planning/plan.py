@@ -1,0 +1,134 @@
+"""The plan's data types: all that the simulator takes from the planner."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from scenarios.model import Scenario
+from scenarios.settings import BackupCapacity, FailureKind, Scheme
+
+Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+
+
+class Failure(NamedTuple):
+    """One failing element: a link, node or group id, or `FW@A` for a `vnf`."""
+
+    kind: FailureKind
+    element: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Copy:
+    """A host for each function and, for each segment, link ids in travel order."""
+
+    hosts: tuple[str, ...]
+    segments: tuple[tuple[str, ...], ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChainPlan:
+    """Where one chain runs.
+
+    `single_points` lists the promised failures that the planner knows will lose
+    the chain, its own end points aside. Only a partial plan has any.
+    """
+
+    id: str
+    primary: Copy
+    backup: Copy | None = None
+    single_points: tuple[Failure, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Instance:
+    """How many instances of a function run on a node."""
+
+    function: str
+    node: str
+    count: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Unserved:
+    """A chain that a partial plan leaves out, and why."""
+
+    id: str
+    reason: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reserved:
+    """Bandwidth held, summed over link directions, and what `dedicated` would hold."""
+
+    primary_mbps: float
+    backup_mbps: float
+    dedicated_backup_mbps: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """A scheme's placement and routes for a scenario, or the reason there are none.
+
+    `status` is None for a plan typed by hand, which claims nothing. `solve_s` is
+    not saved, so that the same plan always makes the same file.
+    """
+
+    scheme: Scheme
+    scenario: Scenario
+    chains: tuple[ChainPlan, ...] = ()
+    instances: tuple[Instance, ...] = ()
+    status: Status | None = None
+    objective: float | None = None
+    bound: float | None = None
+    reason: str | None = None
+    unserved: tuple[Unserved, ...] = ()
+    reserved: Reserved | None = None
+    method: str | None = None
+    seed: int | None = None
+    solve_s: float | None = field(default=None, compare=False)
+
+    @property
+    def found(self) -> bool:
+        """Whether there is anything to simulate."""
+        return self.status not in ("infeasible", "unknown")
+
+    @property
+    def active_nodes(self) -> tuple[str, ...]:
+        """The nodes that run an instance, in the scenario's order."""
+        used = {instance.node for instance in self.instances if instance.count}
+        return tuple(node.id for node in self.scenario.nodes if node.id in used)
+
+    @property
+    def gap(self) -> float | None:
+        """The share of the objective that might still be saved."""
+        if self.objective is None or self.bound is None:
+            return None
+        return (self.objective - self.bound) / self.objective if self.objective else 0.0
+
+    @property
+    def backup_capacity(self) -> BackupCapacity:
+        return backup_capacity(self.scenario, self.scheme)
+
+
+PROMISED_KINDS: Mapping[Scheme, tuple[FailureKind, ...]] = {
+    "unprotected": (),
+    "virtual-link": ("link", "vnf"),
+    "virtual-node": ("host", "vnf"),
+    "end-to-end": ("link", "node", "host", "vnf"),
+}
+
+
+def promised_groups(scenario: Scenario, scheme: Scheme) -> tuple[str, ...]:
+    """The risk groups that the scheme promises to survive."""
+    return tuple(
+        group.id
+        for group in scenario.risk_groups
+        if scheme == "end-to-end" or (scheme == "virtual-link" and not group.nodes)
+    )
+
+
+def backup_capacity(scenario: Scenario, scheme: Scheme) -> BackupCapacity:
+    """What is reserved for backups: the published `virtual-node` reserves nothing."""
+    if scheme == "virtual-node" and scenario.planning.rules == "published":
+        return "none"
+    return scenario.planning.backup_capacity

@@ -1,0 +1,1 @@
+"""What is asked: the network, the chains, the settings, and their readers."""

@@ -1,0 +1,1 @@
+"""Plan to results: failures, switchover and measurements, as SimPy processes."""
