@@ -1,13 +1,250 @@
 """How elements fail in service: random lifetimes, and scripted drills."""
 
-from scenarios.settings import Section
+from collections.abc import Iterable, Iterator
+from difflib import get_close_matches
+from typing import TYPE_CHECKING, Literal, Self
+
+from pydantic import ConfigDict, Field, model_validator
+
+from scenarios.settings import FailureKind, NonNegative, Positive, Section
+
+if TYPE_CHECKING:
+    from scenarios.model import Scenario
+
+MAX_FLAPS = 100_000
+MAX_HOURS = 1e6
+MAX_DRILL_MS = MAX_HOURS * 3.6e6
+_RATE = "Failures per year of uptime; 0 means that it never fails by chance."
+_REPAIR = "Mean time to repair. A sweep holds each failure this long."
+_ELEMENT = "A link, node or risk group id, or FUNCTION@NODE for a vnf."
+
+
+class Law(Section):
+    """The shape of a random duration, whose mean is set beside it."""
+
+    distribution: Literal["exponential", "weibull", "lognormal"] = "exponential"
+    shape: float | None = Field(
+        default=None,
+        ge=0.1,
+        le=10,
+        description="Weibull's k, or the standard deviation of a lognormal's log.",
+    )
+
+    @model_validator(mode="after")
+    def _shape_fits(self) -> Self:
+        if self.distribution == "exponential" and self.shape is not None:
+            raise ValueError("`shape` needs `distribution: weibull` or `lognormal`")
+        if self.distribution != "exponential" and self.shape is None:
+            raise ValueError(f"a {self.distribution} distribution needs a `shape`")
+        return self
+
+
+class KindReliability(Section):
+    """How often one kind of element fails and how long its repair takes."""
+
+    failures_per_year: NonNegative = Field(description=_RATE)
+    repair_hours: Positive = Field(le=MAX_HOURS, description=_REPAIR)
+    uptime: Law = Field(default=Law(), description="The law of times to failure.")
+    repair: Law = Field(default=Law(), description="The law of times to repair.")
+
+
+class LinkReliability(KindReliability):
+    """Links: a rate for the equipment at the ends, plus one for each km of cable."""
+
+    failures_per_year: NonNegative = Field(default=0.1, description=_RATE)
+    failures_per_1000km_year: NonNegative = Field(
+        default=2, description="Cuts per year and 1,000 km, added to the rate."
+    )
+    repair_hours: Positive = Field(default=12, le=MAX_HOURS, description=_REPAIR)
+
+
+class NodeReliability(KindReliability):
+    """Whole sites."""
+
+    failures_per_year: NonNegative = Field(default=0.05, description=_RATE)
+    repair_hours: Positive = Field(default=8, le=MAX_HOURS, description=_REPAIR)
+
+
+class HostReliability(KindReliability):
+    """All the servers of a site."""
+
+    failures_per_year: NonNegative = Field(default=0.5, description=_RATE)
+    repair_hours: Positive = Field(default=4, le=MAX_HOURS, description=_REPAIR)
+
+
+class VnfReliability(KindReliability):
+    """One function's working instances on one node."""
+
+    failures_per_year: NonNegative = Field(default=2, description=_RATE)
+    repair_hours: Positive = Field(default=0.5, le=MAX_HOURS, description=_REPAIR)
+
+
+class GroupReliability(KindReliability):
+    """Risk groups."""
+
+    failures_per_year: NonNegative = Field(default=0.1, description=_RATE)
+    repair_hours: Positive = Field(default=24, le=MAX_HOURS, description=_REPAIR)
+
+
+class ElementReliability(Section):
+    """One element's own figures; those left out are its kind's."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    kind: FailureKind = Field(description="The kind of failure.")
+    element: str = Field(description=_ELEMENT)
+    failures_per_year: NonNegative | None = Field(
+        default=None, description="The element's whole rate, whatever its length."
+    )
+    repair_hours: Positive | None = Field(
+        default=None, le=MAX_HOURS, description=_REPAIR
+    )
+    uptime: Law | None = Field(default=None, description="Its law of times to failure.")
+    repair: Law | None = Field(default=None, description="Its law of times to repair.")
 
 
 class Reliability(Section):
-    """Failure and repair times of each kind of element."""
+    """Failure and repair times of each kind of element. The defaults are assumptions."""
+
+    link: LinkReliability = LinkReliability()
+    node: NodeReliability = NodeReliability()
+    host: HostReliability = HostReliability()
+    vnf: VnfReliability = VnfReliability()
+    group: GroupReliability = GroupReliability()
+    elements: tuple[ElementReliability, ...] = Field(
+        default=(), description="Elements that differ from their kind."
+    )
+
+
+class Step(Section):
+    """One line of a drill. Each time may be given in seconds or in milliseconds."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    action: Literal["fail", "repair", "flap", "maintain"] = Field(
+        default="fail",
+        description="`flap` fails it repeatedly; `maintain` moves traffic off first.",
+    )
+    kind: FailureKind = Field(description="The kind of failure.")
+    element: str = Field(description=_ELEMENT)
+    at_s: NonNegative | None = Field(default=None, description="From the start.")
+    at_ms: NonNegative | None = Field(default=None, description="From the start.")
+    after_s: NonNegative | None = Field(default=None, description="From the last step.")
+    after_ms: NonNegative | None = Field(
+        default=None, description="From the last step."
+    )
+    for_s: Positive | None = Field(default=None, description="Time until its repair.")
+    for_ms: Positive | None = Field(default=None, description="Time until its repair.")
+    every_s: Positive | None = Field(default=None, description="A flap's period.")
+    every_ms: Positive | None = Field(default=None, description="A flap's period.")
+    times: int | None = Field(
+        default=None, ge=1, le=MAX_FLAPS, description="How many times it flaps."
+    )
+
+    def milliseconds(
+        self, name: Literal["at", "after", "for", "every"]
+    ) -> float | None:
+        """The named time, in whichever unit it was given."""
+        seconds = getattr(self, f"{name}_s")
+        return getattr(self, f"{name}_ms") if seconds is None else seconds * 1000
+
+    @model_validator(mode="after")
+    def _times_fit(self) -> Self:
+        for name in ("at", "after", "for", "every"):
+            if None not in (getattr(self, f"{name}_s"), getattr(self, f"{name}_ms")):
+                raise ValueError(f"give `{name}_s` or `{name}_ms`, not both")
+            if (self.milliseconds(name) or 0) > MAX_DRILL_MS:
+                raise ValueError(f"the `{name}` time is over {MAX_HOURS:,.0f} hours")
+        if (self.milliseconds("at") is None) == (self.milliseconds("after") is None):
+            raise ValueError("give one of `at_s`, `at_ms`, `after_s` and `after_ms`")
+        down, period = self.milliseconds("for"), self.milliseconds("every")
+        if self.action == "flap":
+            if down is None or period is None or self.times is None:
+                raise ValueError("a flap needs `for_ms`, `every_ms` and `times`")
+            if down >= period:
+                raise ValueError("a flap's `for` time must be less than its `every`")
+        elif period is not None or self.times is not None:
+            raise ValueError("`every` and `times` belong to `action: flap`")
+        if self.action == "repair" and down is not None:
+            raise ValueError("a repair takes no `for` time")
+        return self
 
 
 class Drill(Section):
     """A named timeline of failures and repairs."""
 
-    id: str
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    id: str = Field(min_length=1, description="The drill's name.")
+    steps: tuple[Step, ...] = Field(min_length=1, description="What happens, and when.")
+    until_s: Positive | None = Field(
+        default=None,
+        le=MAX_DRILL_MS / 1000,
+        description="When it ends; by default, a second after the last event.",
+    )
+
+    def starts_ms(self) -> list[float]:
+        """When each step starts, counted from the start of the drill."""
+        starts: list[float] = []
+        for step in self.steps:
+            at, after = step.milliseconds("at"), step.milliseconds("after") or 0
+            starts.append((starts[-1] if starts else 0) + after if at is None else at)
+        return starts
+
+
+def reference_problems(scenario: "Scenario") -> list[tuple[str, str]]:
+    """The place and cause of each wrong reference in `reliability` and `drills`."""
+    problems = []
+    seen = set()
+    for index, own in enumerate(scenario.reliability.elements):
+        place = f"reliability.elements[{index}].element"
+        if message := _unknown_element(scenario, own.kind, own.element):
+            problems.append((place, message))
+        elif (own.kind, own.element) in seen:
+            problems.append((place, f"{own.kind} {own.element!r} is listed twice."))
+        seen.add((own.kind, own.element))
+    return [*problems, *drill_problems(scenario, scenario.drills)]
+
+
+def drill_problems(
+    scenario: "Scenario", drills: Iterable[Drill]
+) -> Iterator[tuple[str, str]]:
+    """The place and cause of each mistake that only the whole timeline shows."""
+    ids = set()
+    for index, drill in enumerate(drills):
+        if drill.id in ids:
+            yield f"drills[{index}].id", f"another drill is named {drill.id!r}."
+        ids.add(drill.id)
+        starts = drill.starts_ms()
+        failed = set()
+        for number in sorted(range(len(starts)), key=starts.__getitem__):
+            step, place = drill.steps[number], f"drills[{index}].steps[{number}]"
+            target = (step.kind, step.element)
+            if message := _unknown_element(scenario, *target):
+                yield f"{place}.element", message
+            elif drill.until_s is not None and starts[number] > drill.until_s * 1000:
+                yield place, "it starts after the drill's `until_s`."
+            elif step.action != "repair":
+                failed.add(target)
+            elif target not in failed:
+                yield place, f"no earlier step fails {step.kind} {step.element!r}."
+
+
+def _unknown_element(scenario: "Scenario", kind: FailureKind, element: str) -> str:
+    """Why `element` names nothing of its kind; empty if it does."""
+    if kind == "vnf":
+        used = (name for chain in scenario.chains for name in chain.functions)
+        functions = sorted({*scenario.functions, *used})
+        known = [f"{name}@{node.id}" for name in functions for node in scenario.nodes]
+    elif kind == "group":
+        known = [group.id for group in scenario.risk_groups]
+    else:
+        known = list(scenario.link_by_id if kind == "link" else scenario.node_by_id)
+    if element in known:
+        return ""
+    noun = {"host": "node", "group": "risk group", "vnf": "FUNCTION@NODE"}.get(
+        kind, kind
+    )
+    close = get_close_matches(element, known, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return f"no {noun} is named {element!r}.{hint}"
