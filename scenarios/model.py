@@ -15,13 +15,17 @@ FIBRE_MS_PER_KM = 0.005
 
 @dataclass(frozen=True, kw_only=True)
 class Node:
-    """A site. With no cores it only forwards."""
+    """A site. With no cores it only forwards.
+
+    An estimated position was taken from the node's neighbours, not from the input.
+    """
 
     id: str
     cores: float = 10
     processing_ms: float = 4
     lat: float | None = None
     lon: float | None = None
+    position_estimated: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

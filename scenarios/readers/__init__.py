@@ -1,0 +1,1 @@
+"""Readers of network files and tables, each of which makes a `Draft`."""
