@@ -104,7 +104,7 @@ class ElementReliability(Section):
 
 
 class Reliability(Section):
-    """Failure and repair times of each kind of element. The defaults are assumptions."""
+    """Failure and repair times of each kind of element; defaults are assumptions."""
 
     link: LinkReliability = LinkReliability()
     node: NodeReliability = NodeReliability()

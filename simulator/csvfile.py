@@ -5,7 +5,7 @@ does text that starts with one, which makes the change reversible.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -22,17 +22,18 @@ ROWS_AT_ONCE = 200_000
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
     """Write `frame` atomically as UTF-8, without its index."""
     with replacing(Path(path)) as scratch:
-        write_rows(frame, scratch)
+        write_rows([frame], scratch)
 
 
-def write_rows(frame: pd.DataFrame, path: Path) -> None:
-    """Write straight to `path`, for callers that rename several files together."""
+def write_rows(frames: Sequence[pd.DataFrame], path: Path) -> None:
+    """Write like frames as one table, for callers that rename files themselves."""
     with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
-        file.write(",".join(_cell(str(name)) for name in frame.columns) + "\n")
-        for start in range(0, len(frame), ROWS_AT_ONCE):
-            part = frame.iloc[start : start + ROWS_AT_ONCE]
-            columns = [_cells(column) for _, column in part.items()]
-            file.write("\n".join(map(",".join, zip(*columns, strict=True))) + "\n")
+        file.write(",".join(_cell(str(name)) for name in frames[0].columns) + "\n")
+        for frame in frames:
+            for start in range(0, len(frame), ROWS_AT_ONCE):
+                part = frame.iloc[start : start + ROWS_AT_ONCE]
+                rows = zip(*(_cells(column) for _, column in part.items()), strict=True)
+                file.write("\n".join(map(",".join, rows)) + "\n")
 
 
 def _cells(column: pd.Series) -> list[str]:

@@ -1,0 +1,52 @@
+"""`chainproof simulate`: sweep one plan and write its tables."""
+
+import argparse
+
+from chainproof.commands import options
+from chainproof.commands.display import extent, print_saved, print_table
+from chainproof.console import out, progress
+from simulator.folder import listing
+from simulator.results import Results
+from simulator.store import SWEEP, check_folder, save_results
+from simulator.sweep import simulate
+from simulator.verdict import judge
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_plan(parser)
+    options.add_out(parser)
+    options.add_mode(parser)
+    options.add_failures(parser, "all")
+    options.add_workers(parser)
+
+
+def execute(args: argparse.Namespace) -> int:
+    plan = options.read_plan(args)
+    check_folder(args.out, plan, SWEEP)
+    earlier = {listed.scheme for listed in listing(args.out, SWEEP)}
+    journal = args.out / f".sweep-{plan.scheme}.journal"
+    with progress("Simulating") as advance:
+        settings = options.sweep_options(args)
+        results = simulate(plan, checkpoint=journal, progress=advance, **settings)
+    save_results([results], args.out, command=args.command_line, keep_others=True)
+    journal.unlink(missing_ok=True)
+    if plan.found:
+        _print_sweep(results)
+    out.print(judge(results).headline)
+    if gone := earlier - {listed.scheme for listed in listing(args.out, SWEEP)}:
+        schemes = ", ".join(sorted(gone))
+        out.print(f"Replaced the rows of {schemes}, which no longer fit this scenario.")
+    print_saved(args.out, "outcomes.csv, violations.csv, events.csv and more")
+    return 0
+
+
+def _print_sweep(results: Results) -> None:
+    plan = results.plan
+    out.print(f"{plan.scheme} on {plan.scenario.name}: {extent(results)}.")
+    print_table(results.by_kind(), most=40)
+    if results.depth == 2:
+        cuts = results.cuts.drop_duplicates(["chain", "failure"])["depth"]
+        out.print(
+            f"Minimal cuts, listed by chain in cuts.csv: {(cuts == 1).sum():,} of one "
+            f"element and {(cuts == 2).sum():,} of two."
+        )

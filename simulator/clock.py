@@ -1,0 +1,35 @@
+"""The simulated clock counts whole nanoseconds, so that equal times compare equal."""
+
+from typing import TYPE_CHECKING
+
+import simpy
+
+NS_PER_MS = 1_000_000
+NS_PER_S = 1000 * NS_PER_MS
+NS_PER_HOUR = 3600 * NS_PER_S
+HOURS_PER_YEAR = 8766  # 365.25 days
+NS_PER_YEAR = HOURS_PER_YEAR * NS_PER_HOUR
+
+
+def nanoseconds(milliseconds: float) -> int:
+    return round(milliseconds * NS_PER_MS)
+
+
+class Clock(simpy.Environment):
+    """A SimPy environment whose time is a whole number of nanoseconds."""
+
+    _last_timer: simpy.Event | None = None
+    _last_due = -1
+
+    if TYPE_CHECKING:
+
+        @property
+        def now(self) -> int: ...
+
+    def after(self, delay_ns: int) -> simpy.Event:
+        """A timeout, shared by the spans that ask for the same instant in a row."""
+        due, timer = self.now + delay_ns, self._last_timer
+        if due != self._last_due or timer is None or timer.callbacks is None:
+            timer = self._last_timer = simpy.Timeout(self, delay_ns)
+            self._last_due = due
+        return timer

@@ -1,0 +1,18 @@
+"""Digests that tell one plan, or one run of it, from another."""
+
+import hashlib
+import json
+
+from planning.plan import Plan
+from planning.planfile import plan_to_dict
+
+
+def digest(value: object) -> str:
+    """A digest of a JSON value, in which 10 and 10.0 are the same number."""
+    plain = json.loads(json.dumps(value), parse_int=float)
+    return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()[:24]
+
+
+def run_id(plan: Plan, *settings: object) -> str:
+    """Names a run by all that its results depend on."""
+    return digest([plan_to_dict(plan), json.dumps(settings)])

@@ -1,0 +1,210 @@
+"""Turning a sweep's numbered measurements into the tables of `Results`."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from planning.plan import Failure
+from simulator import results
+from simulator.clock import NS_PER_MS
+from simulator.failures import Trial, are_promised
+from simulator.healthy import DECIMALS, chain_rows, standing_violations
+from simulator.loads import LATENCY_TOLERANCE_MS
+from simulator.network import Network
+from simulator.span import EVENT_NAMES
+from simulator.trial import ENDPOINT, LOST, OUTCOME_NAMES, RECOVERED, Batch
+
+Data = dict[str, Any]
+SIDE_NAMES = ("primary", "backup")
+
+
+def texts(names: Sequence[str], picks: Any = None) -> Any:
+    """A text column of `names[pick]` for each pick, with each text stored once."""
+    column = pd.Series(list(names), dtype=str).array
+    return column if picks is None else column.take(np.asarray(picks, dtype=np.intp))
+
+
+def span_columns(network: Network, events: np.ndarray, sides: np.ndarray) -> Data:
+    """The names behind the event and side numbers of a network's trace."""
+    spans, backup = np.divmod(sides.astype(np.intp), 2)
+    return {
+        "chain": texts([span.chain.spec.id for span in network.spans], spans),
+        "span": texts([span.name for span in network.spans], spans),
+        "event": texts(EVENT_NAMES, events),
+        "side": texts(SIDE_NAMES, backup),
+    }
+
+
+class Tabulator:
+    """Builds one mode's tables. Failure -1, the last of each list, is the kind none."""
+
+    def __init__(
+        self,
+        network: Network,
+        mode: str,
+        singles: Sequence[Failure],
+        trials: Sequence[Trial],
+        batches: Sequence[Batch],
+    ) -> None:
+        self.network, self.mode = network, mode
+        self.singles, self.trials, self.batches = singles, trials, batches
+        members = [[singles[index] for index in trial] for trial in trials]
+        self.kinds = texts(["+".join(f.kind for f in m) for m in members] + ["none"])
+        self.elements = texts(
+            [" + ".join(f.element for f in m) for m in members] + [""]
+        )
+        self.promised = np.zeros(len(trials) + 1, dtype=bool)
+        self.promised[: len(singles)] = are_promised(network.layout.plan, singles)
+        self.promised[-1] = True
+        self.measured = self._joined("outcomes", 7)
+        self.overloads = self._joined("overloads", 5)
+
+    def tables(self, repair_ns: Sequence[int]) -> dict[str, pd.DataFrame]:
+        chains = self._chains()
+        return {
+            "outcomes": self._outcomes(chains),
+            "violations": self._violations(),
+            "events": self._events(),
+            "failures": self._failures(repair_ns),
+            "chains": chains,
+            "links": self._links(),
+            "cuts": self._cuts(chains),
+        }
+
+    def _joined(self, name: str, width: int) -> np.ndarray:
+        """The batches' arrays as one, with a row for each column."""
+        parts = [batch[name] for batch in self.batches]
+        return np.concatenate([np.empty((0, width)), *parts]).T
+
+    def _frame(
+        self, columns: results.Columns, failure: Any, data: Data
+    ) -> pd.DataFrame:
+        """A table from its own columns; those that name the failure are added."""
+        failure = np.asarray(failure, dtype=np.int64)
+        first = np.zeros(len(failure), dtype=np.intp)
+        named: Mapping[str, Any] = {
+            "scheme": texts([self.network.layout.plan.scheme], first),
+            "mode": texts([self.mode], first),
+            "kind": self.kinds.take(failure),
+            "element": self.elements.take(failure),
+            "promised": self.promised[failure],
+            "failure": failure,
+            **data,
+        }
+        return pd.DataFrame({name: named[name] for name in columns}, copy=False)
+
+    def _chains(self) -> pd.DataFrame:
+        run = (self.network.layout.plan.scheme, self.mode)
+        rows = [(*run, *row) for row in chain_rows(self.network, self.mode)]
+        return results.table(results.CHAINS, rows)
+
+    def _outcomes(self, chains: pd.DataFrame) -> pd.DataFrame:
+        failure, index, outcome, outage_ms, after_ms, overloaded, share = self.measured
+        chain = index.astype(np.intp)
+        rate_mbps, before_ms, budget_ms = (
+            chains[name].to_numpy()[chain]
+            for name in ("rate_mbps", "latency_ms", "budget_ms")
+        )
+        switching_ms = outage_ms - self.network.detection_ns / NS_PER_MS
+        switched = [text for batch in self.batches for text in batch["switched"]]
+        data = {
+            "chain": chains["chain"].array.take(chain),
+            "outcome": texts(OUTCOME_NAMES, outcome),
+            "outage_ms": outage_ms,
+            "lost_mbit": (rate_mbps * outage_ms / 1000).round(9),
+            "latency_before_ms": before_ms,
+            "latency_after_ms": after_ms.round(DECIMALS),
+            "within_budget": after_ms <= budget_ms + LATENCY_TOLERANCE_MS,
+            "overloaded": overloaded.astype(bool),
+            "switching_ms": np.where(
+                outcome == RECOVERED, switching_ms.round(DECIMALS), math.nan
+            ),
+            "budget_ms": budget_ms,
+            "delivered_share": share.round(DECIMALS),
+            "switched": texts(switched),
+        }
+        return self._frame(results.OUTCOMES, failure, data)
+
+    def _violations(self) -> pd.DataFrame:
+        standing = list(standing_violations(self.network))
+        failure, index, peak, start_ms, duration_ms = self.overloads
+        resources = [self.network.layout.resources[int(r)] for r in index]
+        rows = standing + [
+            (resource.name, load, resource.capacity, resource.type)
+            for resource, load in zip(resources, peak.round(DECIMALS), strict=True)
+        ]
+        always = np.ones(len(standing))
+        data = {
+            "resource": texts([row[0] for row in rows]),
+            "load": np.array([row[1] for row in rows], dtype=float),
+            "capacity": np.array([row[2] for row in rows], dtype=float),
+            "resource_type": texts([row[3] for row in rows]),
+            "duration_ms": np.append(always * math.nan, duration_ms.round(DECIMALS)),
+            "start_ms": np.append(always * 0, start_ms),
+        }
+        return self._frame(results.VIOLATIONS, np.append(-always, failure), data)
+
+    def _events(self) -> pd.DataFrame:
+        failure, time_ns, event, side = self._joined("events", 4)
+        data = span_columns(self.network, event, side)
+        data["time_ms"] = time_ns / NS_PER_MS
+        return self._frame(results.EVENTS, failure, data)
+
+    def _failures(self, repair_ns: Sequence[int]) -> pd.DataFrame:
+        count = len(self.trials)
+        first = [trial[0] for trial in self.trials]
+        second = [trial[1] if len(trial) > 1 else -1 for trial in self.trials]
+        kinds = [failure.kind for failure in self.singles] + [""]
+        elements = [failure.element for failure in self.singles] + [""]
+        repair_ms = np.array([*repair_ns, 0], dtype=float) / NS_PER_MS
+        failure, outcome = self.measured[0].astype(np.intp), self.measured[2]
+        data = {
+            "depth": np.array([len(trial) for trial in self.trials], dtype=np.int64),
+            "repair_ms": np.maximum(repair_ms[first], repair_ms[second]),
+            "violations": np.bincount(self.overloads[0].astype(int), minlength=count),
+            "first_kind": texts(kinds, first),
+            "first_element": texts(elements, first),
+            "second_kind": texts(kinds, second),
+            "second_element": texts(elements, second),
+        }
+        for code in (RECOVERED, LOST, ENDPOINT):
+            counts = np.bincount(failure[outcome == code], minlength=count)
+            data[OUTCOME_NAMES[code]] = counts
+        return self._frame(results.FAILURES, np.arange(count), data)
+
+    def _links(self) -> pd.DataFrame:
+        links = self.network.layout.scenario.links
+        resources = self.network.layout.resources[: 2 * len(links)]
+        healthy = self.network.loads.healthy[: len(resources)]
+        peaks, set_by = healthy.copy(), [-1] * len(resources)
+        for batch in self.batches:
+            for failure, index, peak in batch["peaks"].tolist():
+                if index < len(resources) and peak > peaks[int(index)]:
+                    peaks[int(index)], set_by[int(index)] = peak, int(failure)
+        data = {
+            "resource": texts([resource.name for resource in resources]),
+            "link": texts([link.id for link in links for _ in "ab"]),
+            "from_node": texts([end for link in links for end in (link.a, link.b)]),
+            "to_node": texts([end for link in links for end in (link.b, link.a)]),
+            "capacity_mbps": np.array([r.capacity for r in resources], dtype=float),
+            "healthy_mbps": np.round(healthy, DECIMALS),
+            "peak_mbps": np.round(peaks, DECIMALS),
+        }
+        return self._frame(results.LINKS, set_by, data)
+
+    def _cuts(self, chains: pd.DataFrame) -> pd.DataFrame:
+        lost = self.measured[:2, self.measured[2] == LOST].astype(np.int64)
+        losses = list(zip(*lost.tolist(), strict=True))
+        alone = {loss for loss in losses if loss[0] < len(self.singles)}
+        cuts = sorted(
+            (chain, failure, len(self.trials[failure]))
+            for failure, chain in losses
+            if (failure, chain) in alone
+            or not any((half, chain) in alone for half in self.trials[failure])
+        )
+        chain, failure, depth = np.array(cuts, dtype=np.int64).reshape(-1, 3).T
+        data = {"chain": chains["chain"].array.take(chain), "depth": depth}
+        return self._frame(results.CUTS, failure, data)
