@@ -4,29 +4,42 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from scenarios import operations
-from scenarios.catalog import SERVICES
-from scenarios.chains import build_chains
 from scenarios.document import Place
 from scenarios.draft import Draft
 from scenarios.errors import InputError
 from scenarios.estimates import complete
 from scenarios.model import Function, Scenario
 from scenarios.network import apply_entries, risk_groups
-from scenarios.problems import Problems
+from scenarios.operations import reference_problems
+from scenarios.problems import Problems, parse_place
 from scenarios.readers.sources import read_sources
 from scenarios.schema import ScenarioFile
 from scenarios.validation import refuse_newer_format, validate
+from scenarios.workload import gather_chains
 
 
 def build_scenario(
-    data: Any, problems: Problems, *, folder: Path, name: str, place: Place = ()
+    data: Any,
+    problems: Problems,
+    *,
+    folder: Path,
+    name: str,
+    place: Place = (),
+    read: Draft | None = None,
 ) -> Scenario:
-    """Check the data found at `place`, and raise all its problems together."""
+    """Check the data found at `place`, and raise all its problems together.
+
+    `read` is the network's source, where the caller has already read it.
+    """
     refuse_newer_format(data, problems, place)
     file = validate(ScenarioFile, data, problems, place)
-    draft = _draft(file, folder, problems, (*place, "network")) if file else None
-    if file is None or draft is None:
+    if file is None:
+        raise problems.error()
+    draft = read or _draft(file, folder, problems, (*place, "network"))
+    if not draft.nodes:
+        problems.lacks(
+            (*place, "network"), "has no nodes. Give a source, or list them."
+        )
         raise problems.error()
     groups = risk_groups(draft, file.network, problems, (*place, "network"))
     nodes, links = complete(draft, file.network.defaults)
@@ -41,31 +54,20 @@ def build_scenario(
         reliability=file.reliability,
         drills=file.drills,
     )
-    entries = [((*place, "chains", i), entry) for i, entry in enumerate(file.chains)]
-    services = {**SERVICES, **file.services}
-    chains = build_chains(entries, scenario.node_by_id, services, problems)
-    notes = [*file.notes, *draft.notes]
-    scenario = replace(
-        scenario, chains=tuple(chains), notes=tuple(dict.fromkeys(notes))
-    )
-    for where, message in getattr(operations, "reference_problems", lambda s: [])(
-        scenario
-    ):
-        problems.add((*place, where), message)
+    chains = gather_chains(file, scenario, draft, folder, problems, place)
+    notes = dict.fromkeys((*file.notes, *draft.notes))
+    scenario = replace(scenario, chains=chains, notes=tuple(notes))
+    for where, message in reference_problems(scenario):
+        problems.add((*place, *parse_place(where)), message)
     problems.raise_any()
     return scenario
 
 
-def _draft(
-    file: ScenarioFile, folder: Path, problems: Problems, place: Place
-) -> Draft | None:
+def _draft(file: ScenarioFile, folder: Path, problems: Problems, place: Place) -> Draft:
     try:
         draft = read_sources(file.network, folder)
     except InputError as error:
         problems.absorb(error)
-        return None
+        raise problems.error() from error
     apply_entries(draft, file.network, problems, place)
-    if not draft.nodes:
-        problems.lacks(place, "needs a source, or lists of nodes and links.")
-        return None
     return draft

@@ -15,7 +15,7 @@ from typing import Any
 import yaml
 
 from scenarios.errors import InputError
-from scenarios.limits import MAX_NESTING, MAX_YAML_VALUES
+from scenarios.limits import MAX_NESTING, MAX_YAML_VALUES, TOO_DEEP
 from scenarios.text import decode, read_bytes
 
 Place = tuple[str | int, ...]
@@ -26,7 +26,6 @@ _WORDS = {"true": True, "false": False} | dict.fromkeys(
 )
 _NUMBER = re.compile(r"-?[0-9]{1,18}(\.[0-9]{1,20})?")
 _JSON_START = re.compile(r'\s*(\{\s*["}]|\[)')
-_TOO_DEEP = f"is nested deeper than the limit of {MAX_NESTING} levels."
 
 
 @dataclass(frozen=True)
@@ -75,7 +74,7 @@ def _parse_json(text: str, origin: str) -> Any:
     try:
         data = json.loads(text, object_pairs_hook=mapping, parse_int=_integer)
     except RecursionError as error:
-        raise InputError(f"{origin}: {_TOO_DEEP}") from error
+        raise InputError(f"{origin}: {TOO_DEEP}.") from error
     if repeated:
         raise InputError(dict.fromkeys(repeated))
     level = [data]
@@ -87,7 +86,7 @@ def _parse_json(text: str, origin: str) -> Any:
             if isinstance(child, (dict, list))
         ]
     if level:
-        raise InputError(f"{origin}: {_TOO_DEEP}")
+        raise InputError(f"{origin}: {TOO_DEEP}.")
     return data
 
 
@@ -154,7 +153,7 @@ class _Builder:
 
     def value(self, event: Any, place: Place) -> Any:
         if len(place) > MAX_NESTING:
-            raise self.error(event, _TOO_DEEP)
+            raise self.error(event, f"{TOO_DEEP}.")
         self.lines.setdefault(place, _line(event))
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:

@@ -29,6 +29,7 @@ class DraftLink:
     capacity_mbps: float | None = None
     module_mbps: float | None = None
     risk_groups: tuple[str, ...] = ()
+    place: str = ""
 
 
 class Demand(NamedTuple):

@@ -12,3 +12,5 @@ MAX_TABLE_COLUMNS = 500
 MAX_ID_LENGTH = 500
 MAX_NUMBER = 1e12
 MAX_PROBLEMS_SHOWN = 50
+
+TOO_DEEP = f"is nested deeper than the limit of {MAX_NESTING} levels"

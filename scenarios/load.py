@@ -1,22 +1,64 @@
-"""Loading a scenario from a file, from data, or from the bundled example."""
+"""Loading a scenario: from its file, from data, or around a bare network."""
 
+import os
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from scenarios.build import build_scenario
-from scenarios.document import read_document
+from scenarios.document import Document, read_document
+from scenarios.draft import Draft
+from scenarios.errors import InputError
 from scenarios.model import Scenario
 from scenarios.problems import Problems
+from scenarios.readers.hub import PREFIX
+from scenarios.readers.sources import combine, is_named, locate, read_source
+from scenarios.starter import starter_data, starter_text
+from scenarios.values import clean_text
 
 EXAMPLE = Path(__file__).parent / "examples" / "nsfnet.yaml"
 
 
 def load_scenario(path: str | Path) -> Scenario:
     """Read a YAML or JSON scenario file."""
-    path = Path(path)
-    document = read_document(path)
-    problems = Problems(str(path), document.data, document.lines)
-    return build_scenario(document.data, problems, folder=path.parent, name=path.stem)
+    return scenario_in(read_document(Path(path)), Path(path))
+
+
+def open_scenario(path_or_name: str | Path) -> Scenario:
+    """A scenario file, a plan's scenario, or a starting scenario for any network.
+
+    A network is a file, a built-in name or `topohub:NAME`. It gets a partial plan
+    and a seeded workload, which its notes state; `chainproof init` writes the same.
+    """
+    source = str(path_or_name)
+    found = read_source(source, Path())
+    if isinstance(found, Document):
+        return scenario_in(found, Path(source))
+    return _starter(_plannable(found, source), source)
+
+
+def starter_scenario_text(source: str, folder: Path) -> str:
+    """What `open_scenario` makes of a network, as YAML to save in `folder`."""
+    found = read_source(source, Path())
+    if isinstance(found, Document):
+        raise InputError(
+            f"{source}: is not a network file; it may be a scenario already."
+        )
+    draft = _plannable(found, source)
+    name = _starter(draft, source).name
+    if not is_named(source):
+        path = locate(source, Path()).resolve()
+        with suppress(ValueError):  # No relative path leads to another drive.
+            path = Path(os.path.relpath(path, folder.resolve()))
+        source = path.as_posix()
+    return starter_text(starter_data(source, name, draft), draft)
+
+
+def _starter(draft: Draft, source: str) -> Scenario:
+    name = name_of(source)
+    data = starter_data(source, name, draft)
+    return build_scenario(data, Problems(source), folder=Path(), name=name, read=draft)
 
 
 def scenario_from_dict(
@@ -33,4 +75,40 @@ def example_scenario() -> Scenario:
     return load_scenario(EXAMPLE)
 
 
-open_scenario = load_scenario
+def holds_plan(document: Document) -> bool:
+    data = document.data
+    return isinstance(data, dict) and {"scheme", "scenario"} <= data.keys()
+
+
+def scenario_in(document: Document, path: Path) -> Scenario:
+    """The scenario that a parsed scenario or plan file holds."""
+    place = ("scenario",) if holds_plan(document) else ()
+    scenario = build_scenario(
+        document.data["scenario"] if place else document.data,
+        Problems(str(path), document.data, document.lines),
+        folder=path.parent,
+        name=name_of(str(path)),
+        place=place,
+    )
+    notes = dict.fromkeys((*document.notes, *scenario.notes))
+    return replace(scenario, notes=tuple(notes))
+
+
+def _plannable(draft: Draft, source: str) -> Draft:
+    """The file's network, tidied, if it is enough to plan on."""
+    draft = combine([draft], source)
+    if not draft.links:
+        raise InputError(
+            f"{source}: has no links. Tables of nodes or chains belong in a scenario, "
+            "beside the links, under network.source and workload.table."
+        )
+    return draft
+
+
+def name_of(source: str) -> str:
+    """The name of a scenario that has none: its file's, without folder and suffix."""
+    if source.startswith(PREFIX):
+        name = source.removeprefix(PREFIX)
+    else:
+        name = Path(source.removesuffix(".gz")).stem
+    return "".join(filter(str.isprintable, clean_text(name))).strip() or "scenario"

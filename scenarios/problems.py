@@ -1,5 +1,6 @@
 """Collecting all of a file's problems, each with its place and a likely fix."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any
@@ -53,7 +54,8 @@ class Problems:
         if isinstance(place, tuple):
             self._troubled.update(place[:end] for end in range(len(place) + 1))
         else:
-            self._troubled.add(place.partition(", column ")[0])
+            self._troubled.add(())
+            self._troubled.add(re.split(", (?:column|attribute) ", place)[0])
         self.messages.append(f"{self.describe(place)}: {message}")
 
     def lacks(self, place: Place | str, message: str) -> None:
@@ -107,6 +109,12 @@ class Problems:
         return ", ".join(
             filter(None, (self.origin, f"line {line}" if line else "", path))
         )
+
+
+def parse_place(text: str) -> Place:
+    """The path that `drills[0].steps[2]` spells."""
+    steps = re.findall(r"\[([0-9]+)\]|([^.\[\]]+)", text)
+    return tuple(int(index) if index else key for index, key in steps)
 
 
 def within(place: Place | str, *steps: str | int) -> Place | str:

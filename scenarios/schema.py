@@ -72,7 +72,11 @@ class _Heading(Section):
         if not isinstance(data, dict):
             return data
         known = cls.model_fields
-        return {k: v for k, v in data.items() if v is not None or k not in known}
+        return {
+            key: value
+            for key, value in data.items()
+            if key != "$schema" and (value is not None or key not in known)
+        }
 
 
 class Defaults(Section):
@@ -180,7 +184,9 @@ class ChainEntry(Section):
     )
 
 
-class _Drawn(_Heading):
+class Drawn(_Heading):
+    """The settings of any chains whose services are drawn at random."""
+
     mix: Mix | None = _key("Each service's share; by default the built-in four alike.")
     seed: Seed = _key("The same seed gives the same chains.", 1)
     compression: Literal["none", "random"] = _key(
@@ -189,7 +195,7 @@ class _Drawn(_Heading):
     fit: bool = _key("Keep distances and rates within what the network can do.", False)
 
 
-class Generate(_Drawn):
+class Generate(Drawn):
     """Chains between random pairs of connected nodes."""
 
     count: Annotated[int, Field(ge=1, le=MAX_CHAINS), typed_in(PLAIN)] = Field(
@@ -199,7 +205,7 @@ class Generate(_Drawn):
     endpoints: tuple[Id, ...] = _key("The nodes to draw from; by default all.", ())
 
 
-class Demands(_Drawn):
+class Demands(Drawn):
     """A chain for each demand in the network's file, with a service from the mix."""
 
     scale: Share = _key("Mbit/s for each unit of demand.", 1)

@@ -17,6 +17,7 @@ _QUANTITY = re.compile(
     r"([-+]?)((?:[0-9]|[.,][0-9])(?:[0-9.,']| (?=[0-9]))*)([eE][-+]?[0-9]{1,3})? ?(.*)"
 )
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}(?:[.,' ][0-9]{2,3})*[.,' ][0-9]{3}")
+_LINE_RATE = re.compile(r"\b(OC|STM)[- ]?([1-9][0-9]{0,3})c?\b", re.IGNORECASE)
 _EITHER_MARK = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
@@ -76,6 +77,8 @@ class Unit:
         return value
 
     def _parse(self, text: str, mark: DecimalMark | None, bare: str | None) -> float:
+        if self is MBPS and _LINE_RATE.fullmatch(text):
+            return line_rate_mbps(text) or 0
         plain = text.replace("\u2212", "-").replace("\u2019", "'")
         match = _QUANTITY.fullmatch(plain) if len(plain) < 100 else None
         if match is None:
@@ -90,6 +93,14 @@ class Unit:
             digits = digits.replace(",", ".")  # No angle runs to thousands.
             mark = "."
         return float(Decimal(sign + _plain_digits(digits, mark) + exponent) * factor)
+
+
+def line_rate_mbps(text: str) -> float | None:
+    """The rate of the first SONET or SDH signal named, such as OC-192 or STM-16."""
+    match = _LINE_RATE.search(text)
+    if match is None:
+        return None
+    return round(int(match[2]) * (51.84 if match[1].upper() == "OC" else 155.52), 2)
 
 
 def decimal_mark(text: str) -> DecimalMark | None:

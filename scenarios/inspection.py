@@ -1,0 +1,85 @@
+"""What a scenario, network or plan file holds."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from scenarios.build import build_scenario
+from scenarios.document import Document
+from scenarios.draft import Draft, DraftNode
+from scenarios.load import holds_plan, name_of, scenario_in
+from scenarios.model import Scenario
+from scenarios.problems import Problems
+from scenarios.readers.sources import combine, read_source
+from scenarios.topology import Topology
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inspection:
+    """A file's format and scenario, and the rate of each chain or demand in it.
+
+    For a network file, the scenario has the defaults and no generated workload.
+    """
+
+    format: str
+    scenario: Scenario
+    rates_mbps: tuple[float, ...]
+
+    def facts(self) -> dict[str, Any]:
+        """Counts and totals, ready for JSON, that do not depend on the format."""
+        scenario, topology = self.scenario, Topology(self.scenario)
+        capacities = [link.capacity_mbps for link in scenario.links]
+        delays = [link.latency_ms for link in scenario.links]
+        return {
+            "name": scenario.name,
+            "nodes": len(scenario.nodes),
+            "links": len(scenario.links),
+            "components": len(topology.components),
+            "bridges": len(topology.bridges),
+            "chains": len(self.rates_mbps),
+            "hosts": sum(node.cores > 0 for node in scenario.nodes),
+            "parallel_links": topology.parallel_links,
+            "cut_nodes": len(topology.cut_nodes),
+            "risk_groups": len(scenario.risk_groups),
+            "traffic_mbps": round(sum(self.rates_mbps), 6),
+            "min_capacity_mbps": min(capacities, default=None),
+            "max_capacity_mbps": max(capacities, default=None),
+            "min_latency_ms": min(delays, default=None),
+            "max_latency_ms": max(delays, default=None),
+            "bridge_ids": [link.id for link in topology.bridges],
+            "cut_node_ids": topology.cut_nodes,
+            "notes": list(scenario.notes),
+        }
+
+
+def inspect_source(path_or_name: str | Path) -> Inspection:
+    """Read a scenario, a plan's scenario, a table, or any network."""
+    source = str(path_or_name)
+    found = read_source(source, Path())
+    if isinstance(found, Document):
+        scenario = scenario_in(found, Path(source))
+        return Inspection(
+            format="plan" if holds_plan(found) else "scenario",
+            scenario=scenario,
+            rates_mbps=tuple(chain.rate_mbps for chain in scenario.chains),
+        )
+    draft = combine([_with_nodes(found)], source)
+    demands = [
+        d.rate_mbps for d in draft.demands if d.rate_mbps and d.source != d.target
+    ]
+    draft.demands = []
+    data = {"network": {}, "workload": {"table": source if draft.chains else None}}
+    scenario = build_scenario(
+        data, Problems(source), folder=Path(), name=name_of(source), read=draft
+    )
+    rates = (*(chain.rate_mbps for chain in scenario.chains), *demands)
+    return Inspection(format=draft.format, scenario=scenario, rates_mbps=rates)
+
+
+def _with_nodes(draft: Draft) -> Draft:
+    """A table of traffic alone knows only the nodes at its ends."""
+    if not draft.nodes and not draft.links:
+        traffic: list[Any] = [*(entry for _, entry in draft.chains), *draft.demands]
+        ends = (end for entry in traffic for end in (entry.source, entry.target))
+        draft.nodes = [DraftNode(id=end) for end in dict.fromkeys(ends)]
+    return draft
