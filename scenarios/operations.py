@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
 from typing import TYPE_CHECKING, Literal, Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
-from scenarios.settings import FailureKind, NonNegative, Positive, Section
+from scenarios.settings import FailureKind, Id, NonNegative, Positive, Section
 
 if TYPE_CHECKING:
     from scenarios.model import Scenario
@@ -89,10 +89,8 @@ class GroupReliability(KindReliability):
 class ElementReliability(Section):
     """One element's own figures; those left out are its kind's."""
 
-    model_config = ConfigDict(coerce_numbers_to_str=True)
-
     kind: FailureKind = Field(description="The kind of failure.")
-    element: str = Field(description=_ELEMENT)
+    element: Id = Field(description=_ELEMENT)
     failures_per_year: NonNegative | None = Field(
         default=None, description="The element's whole rate, whatever its length."
     )
@@ -119,14 +117,12 @@ class Reliability(Section):
 class Step(Section):
     """One line of a drill. Each time may be given in seconds or in milliseconds."""
 
-    model_config = ConfigDict(coerce_numbers_to_str=True)
-
     action: Literal["fail", "repair", "flap", "maintain"] = Field(
         default="fail",
         description="`flap` fails it repeatedly; `maintain` moves traffic off first.",
     )
     kind: FailureKind = Field(description="The kind of failure.")
-    element: str = Field(description=_ELEMENT)
+    element: Id = Field(description=_ELEMENT)
     at_s: NonNegative | None = Field(default=None, description="From the start.")
     at_ms: NonNegative | None = Field(default=None, description="From the start.")
     after_s: NonNegative | None = Field(default=None, description="From the last step.")
@@ -173,9 +169,7 @@ class Step(Section):
 class Drill(Section):
     """A named timeline of failures and repairs."""
 
-    model_config = ConfigDict(coerce_numbers_to_str=True)
-
-    id: str = Field(min_length=1, description="The drill's name.")
+    id: Id = Field(description="The drill's name.")
     steps: tuple[Step, ...] = Field(min_length=1, description="What happens, and when.")
     until_s: Positive | None = Field(
         default=None,

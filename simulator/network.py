@@ -140,11 +140,6 @@ class Network:
                 if side.span.chain.down:
                     side.span.chain.book(self.env.now)
 
-    def end_failures(self, chain: LiveChain) -> set[Failure]:
-        """The failures that take down the chain's own source or target."""
-        sites = self.layout.site_failures
-        return {*sites[chain.spec.source], *sites[chain.spec.target]}
-
     def crossing_ns(self, side: Side) -> int:
         """How long traffic takes to cross a side that has just begun to send."""
         if self.shared_processing and not side.route.on_site:

@@ -19,6 +19,7 @@ EVENT_NAMES = (
     *("fail", "detect", "hold-off", "signal", "switch", "wake", "recover"),
     *("repair", "wait", "revert", "abort", "cancel", "drain"),
 )
+SIDE_NAMES = ("primary", "backup")
 FAIL, DETECT, HOLD_OFF, SIGNAL, SWITCH, WAKE, RECOVER = range(7)
 REPAIR, WAIT, REVERT, ABORT, CANCEL, DRAIN = range(7, 13)
 
@@ -30,12 +31,17 @@ IDLE, LEAVING, ARRIVING, RESTORING, STIRRING = range(5)
 class LiveChain:
     """A chain in service. It is down while any of its spans is."""
 
-    __slots__ = ("down", "index", "network", "outage_ns", "since", "spans", "spec")
+    __slots__ = (
+        *("down", "end_failures", "index", "network", "outage_ns", "since", "spans"),
+        "spec",
+    )
 
     def __init__(self, network: "Network", index: int, spec: Chain) -> None:
         self.network = network
         self.index = index
         self.spec = spec
+        sites = network.layout.site_failures
+        self.end_failures = frozenset((*sites[spec.source], *sites[spec.target]))
         self.spans: list[Span] = []
         self.down = 0
         self.since = 0

@@ -59,8 +59,8 @@ def simulate(
     _check_depth(depth, sample)
     settings: dict = {"kinds": swept, "depth": depth, "seed": seed}
     if not plan.found:
-        empty = {name: table(columns) for name, columns in TABLES.items()}
-        return Results(plan=plan, **(settings | empty))
+        empty: dict = {name: table(columns) for name, columns in TABLES.items()}
+        return Results(plan=plan, **empty, **settings)
     singles = single_failures(plan, swept)
     if promised_only:
         singles = list(compress(singles, are_promised(plan, singles)))
@@ -82,8 +82,8 @@ def simulate(
         run_id=run_id(plan, "sweep", singles, tasks) if checkpoint else "",
         progress=progress,
     )
-    tables = _tabulate(sweeper, modes, trials, list(batches))
-    return Results(plan=plan, modes=modes, **(settings | tables))
+    tables: dict = _tabulate(sweeper, modes, trials, list(batches))
+    return Results(plan=plan, modes=modes, **tables, **settings)
 
 
 class Sweeper:

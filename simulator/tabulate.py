@@ -14,28 +14,16 @@ from simulator.failures import Trial, are_promised
 from simulator.healthy import DECIMALS, chain_rows, standing_violations
 from simulator.loads import LATENCY_TOLERANCE_MS
 from simulator.network import Network
-from simulator.span import EVENT_NAMES
+from simulator.span import EVENT_NAMES, SIDE_NAMES
 from simulator.trial import ENDPOINT, LOST, OUTCOME_NAMES, RECOVERED, Batch
 
 Data = dict[str, Any]
-SIDE_NAMES = ("primary", "backup")
 
 
 def texts(names: Sequence[str], picks: Any = None) -> Any:
     """A text column of `names[pick]` for each pick, with each text stored once."""
     column = pd.Series(list(names), dtype=str).array
     return column if picks is None else column.take(np.asarray(picks, dtype=np.intp))
-
-
-def span_columns(network: Network, events: np.ndarray, sides: np.ndarray) -> Data:
-    """The names behind the event and side numbers of a network's trace."""
-    spans, backup = np.divmod(sides.astype(np.intp), 2)
-    return {
-        "chain": texts([span.chain.spec.id for span in network.spans], spans),
-        "span": texts([span.name for span in network.spans], spans),
-        "event": texts(EVENT_NAMES, events),
-        "side": texts(SIDE_NAMES, backup),
-    }
 
 
 class Tabulator:
@@ -149,8 +137,14 @@ class Tabulator:
 
     def _events(self) -> pd.DataFrame:
         failure, time_ns, event, side = self._joined("events", 4)
-        data = span_columns(self.network, event, side)
-        data["time_ms"] = time_ns / NS_PER_MS
+        spans, (span, backup) = self.network.spans, np.divmod(side.astype(np.intp), 2)
+        data = {
+            "chain": texts([each.chain.spec.id for each in spans], span),
+            "span": texts([each.name for each in spans], span),
+            "time_ms": time_ns / NS_PER_MS,
+            "event": texts(EVENT_NAMES, event),
+            "side": texts(SIDE_NAMES, backup),
+        }
         return self._frame(results.EVENTS, failure, data)
 
     def _failures(self, repair_ns: Sequence[int]) -> pd.DataFrame:

@@ -79,7 +79,7 @@ class Bench:
             touched |= self._slowed(touched)
         for chain in touched:
             if chain.down:
-                at_end = not network.end_failures(chain).isdisjoint(failures)
+                at_end = not chain.end_failures.isdisjoint(failures)
                 self._seen[chain] = (ENDPOINT if at_end else LOST, math.nan, "")
                 continue
             moved = [s.name for s in chain.spans if s.selected is not s.primary]
