@@ -17,6 +17,9 @@ from scenarios.errors import InputError
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 ROWS_AT_ONCE = 200_000
+# From 3.1 pandas reads floats exactly by default, and deprecates the option.
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+_EXACT_FLOATS: dict = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
@@ -71,8 +74,8 @@ def read_csv(path: Path, columns: Mapping[str, type] | None = None) -> pd.DataFr
             encoding="utf-8-sig",
             keep_default_na=False,
             na_values={name: [""] for name in columns if columns[name] is float},
-            float_precision="round_trip",
             index_col=False,
+            **_EXACT_FLOATS,
         )
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from error
