@@ -1,0 +1,201 @@
+"""Lower bounds that counting proves, and where each chain could be hosted at all."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from itertools import accumulate
+
+from planning.problem import EPSILON, Demand, Problem
+from planning.risks import LINK, NODE
+
+
+def possible_hosts(problem: Problem, demand: Demand) -> list[int]:
+    """The nodes that a copy could reach, and leave again, within its budget."""
+    graph = problem.graph
+    there, onward = graph.distances(demand.source), graph.distances(demand.target)
+    room = demand.budget_ms + EPSILON
+    room -= problem.least_processing_ms * len(demand.functions)
+    near: Iterable[int] = problem.nodes
+    if problem.on_site and demand.sides == 2 and not demand.extra and graph.bridges:
+        exempt = {code >> 3 for code in demand.exempt if code & 7 == LINK}
+        near = sorted(graph.reachable(demand.source, graph.bridges - exempt))
+    return [
+        v
+        for v in near
+        if problem.cores[v] and there[v] + onward[v] <= room and there[v] < math.inf
+        if v != demand.source and v != demand.target
+    ]
+
+
+def least_link_delay(problem: Problem, demand: Demand) -> float:
+    """A floor on the link delay of the chain's slower copy."""
+    graph, ends = problem.graph, (demand.source, demand.target)
+    if demand.sides == 1 or demand.extra or LINK not in problem.risks.apart:
+        return graph.distances(demand.source)[demand.target]
+    total = graph.pair_delay(*ends, nodes=NODE in problem.risks.apart)
+    return total if problem.on_site and problem.published else total / 2
+
+
+def nodes_per_copy(problem: Problem, demand: Demand) -> float:
+    """The fewest nodes whose cores could run one instance of each function."""
+    cores = sum(problem.functions[f].cores for f in set(demand.functions))
+    return _fewest_nodes(problem, cores) if demand.functions else 0
+
+
+def nodes_per_chain(problem: Problem, demand: Demand) -> float:
+    one = nodes_per_copy(problem, demand)
+    if not problem.hosts_apart(demand) or not one:
+        return one
+    cores = sum(problem.functions[f].cores for f in set(demand.functions))
+    return max(_fewest_nodes(problem, 2 * cores), 2 if problem.published else 2 * one)
+
+
+def _fewest_nodes(problem: Problem, cores: float) -> float:
+    totals = accumulate(sorted(problem.usable_cores, reverse=True))
+    enough = (k for k, total in enumerate(totals, 1) if total + EPSILON >= cores)
+    return next(enough, math.inf)
+
+
+def instances_needed(problem: Problem, nodes: int | None = None) -> dict[int, int]:
+    """The fewest instances of each function, in a plan with at most `nodes` nodes."""
+    firm: Counter[int] = Counter()
+    shared: Counter[int] = Counter()
+    twice = set()
+    for demand in problem.demands:
+        both = problem.copies(demand) == 2
+        firm.update(demand.functions * (1 + (both and demand.backup == "dedicated")))
+        if both and demand.backup == "shared":
+            shared.update(demand.functions)
+        if problem.hosts_apart(demand):
+            twice.update(demand.functions)
+    # Some node serves at least its share of the primaries, and all of those switch
+    # when it fails.
+    spread = nodes or len(problem.nodes)
+    return {
+        f: max(
+            problem.instances_needed(f, requests + math.ceil(shared[f] / spread)),
+            1 + (f in twice),
+        )
+        for f, requests in firm.items()
+    }
+
+
+def least_nodes(problem: Problem) -> float:
+    """A bound on the active nodes; infinite if all the nodes are too few."""
+    kinds = {(d.functions, problem.hosts_apart(d)): d for d in problem.demands}
+    first = max((nodes_per_chain(problem, d) for d in kinds.values()), default=0)
+    if first in (0, math.inf):
+        return first
+    hosts = sum(cores > 0 for cores in problem.cores)
+    loosest = instances_needed(problem)
+    tied_to_size = any(demand.backup == "shared" for demand in problem.demands)
+    queues = _queue_budgets(problem) if problem.shared_processing else []
+    for nodes in range(int(first), hosts + 1):
+        if not _cores_suffice(problem, loosest, nodes):
+            continue
+        needed = instances_needed(problem, nodes) if tied_to_size else loosest
+        if _cores_suffice(problem, needed, nodes) and all(
+            _least_waiting_ms(problem, requests, nodes) <= room_ms + EPSILON
+            for requests, room_ms in queues
+        ):
+            return nodes
+    return math.inf
+
+
+def _cores_suffice(problem: Problem, needed: dict[int, int], nodes: int) -> bool:
+    kinds = problem.functions
+    cores = sum(kinds[f].cores * count for f, count in needed.items())
+    return _fewest_nodes(problem, cores) <= nodes and all(
+        count <= nodes * kinds[f].max_instances for f, count in needed.items()
+    )
+
+
+def by_tightness(problem: Problem) -> list[list[Demand]]:
+    """For a few budgets, the chains whose budget is no greater."""
+    budgets = sorted({d.budget_ms for d in problem.demands} - {math.inf})
+    return [
+        [d for d in problem.demands if d.budget_ms <= budget]
+        for budget in dict.fromkeys(budgets[:3] + budgets[-1:])
+    ]
+
+
+def served_copies(problem: Problem, demand: Demand) -> int:
+    """The copies whose requests must sit on instances."""
+    return 1 if demand.backup == "none" else problem.copies(demand)
+
+
+def _queue_budgets(problem: Problem) -> list[tuple[Counter[int], float]]:
+    """For sets of chains: their requests, and the time that their links leave them."""
+    found = []
+    for demands in by_tightness(problem):
+        requests: Counter[int] = Counter()
+        room_ms = 0.0
+        for demand in demands:
+            copies = served_copies(problem, demand)
+            requests.update(demand.functions * copies)
+            delay = problem.graph.distances(demand.source)[demand.target]
+            if demand.backup != "none" and len(problem.demands) <= 1000:
+                delay = least_link_delay(problem, demand)
+            room_ms += copies * (demand.budget_ms - delay)
+        found.append((requests, room_ms))
+    return found
+
+
+def _least_waiting_ms(problem: Problem, requests: Counter[int], nodes: int) -> float:
+    """The least total wait: n requests on an instance wait n squared between them."""
+
+    def waiting(f: int, instances: int) -> int:
+        each, fuller = divmod(requests[f], instances)
+        return fuller * (each + 1) ** 2 + (instances - fuller) * each**2
+
+    kinds = problem.functions
+    most = {f: min(nodes * kinds[f].max_instances, n) for f, n in requests.items()}
+    cheapest = min((kinds[f].cores for f in requests), default=0)
+    cores = sum(sorted(problem.usable_cores, reverse=True)[:nodes])
+    # The wait is convex in the instances, so giving up the least useful is optimal.
+    losses = sorted(
+        waiting(f, n - 1) - waiting(f, n) for f in most for n in range(2, most[f] + 1)
+    )
+    fit = math.floor(cores / cheapest + EPSILON) if cheapest else sum(most.values())
+    total = sum(waiting(f, n) for f, n in most.items())
+    total += sum(losses[: max(0, sum(most.values()) - fit)])
+    return total * problem.least_processing_ms
+
+
+def firm_sides(demand: Demand) -> int:
+    """The sides whose bandwidth is always reserved."""
+    return demand.sides if demand.backup == "dedicated" else 1
+
+
+def end_point_flows(
+    problem: Problem,
+) -> dict[tuple[int, bool], list[tuple[Demand, float]]]:
+    """The reserved flows that must leave (True) or enter (False) each node."""
+    flows = defaultdict(list)
+    for demand in problem.demands:
+        for _ in range(firm_sides(demand)):
+            flows[demand.source, True].append((demand, demand.rates[0]))
+            flows[demand.target, False].append((demand, demand.rates[-1]))
+    return flows
+
+
+def least_utilisation(problem: Problem) -> float:
+    """A bound on the highest link utilisation, from the links at the end points."""
+    bound = 0.0
+    for (v, _), flows in end_point_flows(problem).items():
+        limits = [problem.capacity[arc] for arc, _ in problem.graph.out[v]]
+        rates = sorted((rate for _, rate in flows), reverse=True)
+        if not limits:
+            return math.inf
+        bound = max(bound, sum(rates) / sum(limits))
+        # Of the m * links + 1 largest flows, some link carries m + 1.
+        for m in range(min(4, math.ceil(len(rates) / len(limits)))):
+            top = m * len(limits) + 1
+            bound = max(bound, sum(rates[top - m - 1 : top]) / max(limits))
+    return bound
+
+
+def counting_bound(problem: Problem) -> float:
+    if problem.objective == "nodes":
+        return least_nodes(problem)
+    return least_utilisation(problem)

@@ -1,0 +1,1 @@
+"""Plans by construction and large-neighbourhood search."""

@@ -1,0 +1,1 @@
+"""The integer programs, one function per constraint family (docs/formulation.md)."""

@@ -1,0 +1,207 @@
+"""Rows that every plan satisfies, or has a twin that does, and that speed up proofs.
+
+They hold with or without flow variables, so they also make placement alone a
+strong relaxation of the whole problem.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+from pulp import lpSum
+
+from planning.bounds import (
+    by_tightness,
+    firm_sides,
+    least_link_delay,
+    nodes_per_chain,
+    served_copies,
+)
+from planning.ilp.model import Expr, Model, Var
+from planning.problem import EPSILON, Demand, Problem
+from planning.risks import LINK
+
+# Past these sizes the rows cost more to build than they save; weaker ones stand in.
+MOST_PAIRED_NODES = 45
+MOST_FLOORS = 20
+
+
+def least_delays(
+    problem: Problem, demand: Demand, nodes: list[int]
+) -> NDArray[np.float64]:
+    """The least that a segment between two of `nodes` can hold against the budget."""
+    graph = problem.graph
+    paired = problem.on_site and demand.sides == 2
+    if paired and not demand.extra and len(nodes) <= MOST_PAIRED_NODES:
+        least = graph.pair_delay if problem.published else graph.slower_delay
+        return np.array([[least(u, v) for v in nodes] for u in nodes])
+    table = np.array([graph.distances(u) for u in nodes])[:, nodes]
+    return table * (2 if paired and problem.published else 1)
+
+
+def least_segment_delay(model: Model) -> None:
+    """A segment is no quicker than the best route between its stops.
+
+    For a start at u the row reads `delay >= least[u, end]`; for a start elsewhere
+    it is loosened by just enough to hold wherever the end is.
+    """
+    problem = model.problem
+    for demand in (d for d in problem.demands if d.budget_ms < math.inf):
+        numbers = range(len(demand.rates) + 1)
+        nodes = sorted(
+            {
+                v
+                for k in range(demand.sides)
+                for n in numbers
+                for v in model.stop(demand, k, n)
+            }
+        )
+        least = least_delays(problem, demand, nodes)
+        for copy in range(problem.copies(demand)):
+            for segment in range(len(demand.rates)):
+                stops = [model.stop(demand, copy, segment + end) for end in (0, 1)]
+                floors = _floors(*sorted(stops, key=len), nodes, least)
+                key = (demand.index, copy, segment)
+                if key not in model.delay and len(floors) == 1:
+                    model.delay[key] = floors[0]
+                    continue
+                delay = model.variable("least_delay", demand.budget_ms, whole=False)
+                for floor in floors + (
+                    [model.delay[key]] if key in model.delay else []
+                ):
+                    model.add("least_segment_delay", floor <= delay)
+                model.delay[key] = lpSum([delay])
+
+
+def _floors(
+    starts: Mapping[int, Var | int],
+    ends: Mapping[int, Var | int],
+    nodes: list[int],
+    least: NDArray[np.float64],
+) -> list[Expr]:
+    if not starts:
+        return []
+    place = {v: i for i, v in enumerate(nodes)}
+    table = least[np.ix_([place[u] for u in starts], [place[v] for v in ends])]
+    floors = []
+    for row in table[:: math.ceil(len(starts) / MOST_FLOORS)]:
+        floor = Expr()
+        weights = [*row.tolist(), *(table - row).min(axis=1).tolist()]
+        for ms, x in zip(weights, [*ends.values(), *starts.values()], strict=True):
+            if isinstance(x, int):
+                floor.constant += ms
+            else:
+                floor.addterm(x, ms)
+        floors.append(floor)
+    return floors
+
+
+def disjoint_delay(model: Model) -> None:
+    """Two disjoint copies are together no quicker than the best disjoint pair."""
+    problem = model.problem
+    for demand in problem.demands:
+        if problem.copies(demand) < 2 or LINK not in problem.risks.apart:
+            continue
+        if demand.budget_ms < math.inf:
+            waits = lpSum(
+                model.wait[demand.index, copy, position]
+                for copy in (0, 1)
+                for position in range(len(demand.functions))
+            )
+            room = 2 * (demand.budget_ms - least_link_delay(problem, demand))
+            model.add("disjoint_delay", waits <= room + EPSILON)
+
+
+def enough_hosts(model: Model) -> None:
+    """A chain's functions need so many active nodes, and its copies different ones."""
+    problem = model.problem
+    for demand in problem.demands:
+        nodes = set()
+        for position, function in enumerate(demand.functions):
+            first = model.placed[demand.index, 0, position]
+            nodes.update(first)
+            for v, x in first.items():
+                if problem.hosts_apart(demand):
+                    x = x + model.placed[demand.index, 1, position][v]
+                    model.add("enough_hosts", x <= model.instances[v, function])
+                if model.instances[v, function].upBound > 1:
+                    model.add("enough_hosts", x <= model.active[v])
+        needed = min(nodes_per_chain(problem, demand), len(nodes) + 1)
+        model.add(
+            "enough_hosts", lpSum(model.active[v] for v in sorted(nodes)) >= needed
+        )
+
+
+def order_copies(model: Model) -> None:
+    """Dedicated copies are interchangeable: let the first have the lower first host."""
+    for demand in model.problem.demands:
+        if model.problem.copies(demand) < 2 or demand.backup != "dedicated":
+            continue
+        first, second = (model.stop(demand, copy, 1) for copy in (0, 1))
+        for v, x in second.items() if demand.functions else ():
+            model.add("order_copies", x <= lpSum(y for u, y in first.items() if u <= v))
+
+
+def queue_squares(model: Model) -> None:
+    """The n requests on an instance wait n squared between them.
+
+    The square is bounded below by its chords, one for each load level n.
+    """
+    problem = model.problem
+    for demands in by_tightness(problem) if problem.shared_processing else ():
+        requests, waits = defaultdict(list), defaultdict(list)
+        for demand in demands:
+            for copy in range(served_copies(problem, demand)):
+                for position, function in enumerate(demand.functions):
+                    waits[function].append(model.wait[demand.index, copy, position])
+                    for v, x in model.placed[demand.index, copy, position].items():
+                        requests[v, function].append(x)
+        totals = defaultdict(list)
+        for (v, function), placed in requests.items():
+            square = model.variable("square", len(placed) ** 2)
+            load = model.variable("load", len(placed))
+            model.add("queue_squares", lpSum(placed) == load)
+            for n in range(len(placed)):
+                chord = (2 * n + 1) * load - n * (n + 1) * model.instances[v, function]
+                model.add("queue_squares", chord <= square)
+            totals[function].append(problem.processing_ms[v] * square)
+        for function, squares in totals.items():
+            model.add("queue_squares", lpSum(squares) <= lpSum(waits[function]))
+
+
+def node_bandwidth(model: Model) -> None:
+    """The segments that start or end at a node fit its links, by volume and by count."""
+    problem = model.problem
+    share = model.utilisation if isinstance(model.utilisation, float) else 1.0
+    volume = sum(d.sides * sum(d.rates) for d in problem.demands)
+    for v in problem.nodes:
+        limits = [problem.capacity[arc] * share for arc, _ in problem.graph.out[v]]
+        for leaving in (True, False) if volume > min(limits, default=0) else ():
+            flows = _flows_at(model, v, leaving)
+            rates = sorted({rate for rate, _ in flows})
+            model.add("node_bandwidth", lpSum(r * x for r, x in flows) <= sum(limits))
+            for fit in (1, 2, 3) if limits else ():
+                large = [r for r in rates if r * (fit + 1) > max(limits) * (1 + 1e-9)]
+                if large:
+                    room = sum(math.floor(limit / large[0] + 1e-9) for limit in limits)
+                    crossing = lpSum(x for rate, x in flows if rate >= large[0])
+                    model.add("node_bandwidth", crossing <= room)
+
+
+def _flows_at(model: Model, v: int, leaving: bool) -> list[tuple[float, Expr]]:
+    """The rate of each reserved path that may have just one end at the node."""
+    flows = []
+    for demand in model.problem.demands:
+        for side in range(firm_sides(demand)):
+            for segment, rate in enumerate(demand.rates):
+                near = model.stop(demand, side, segment + (not leaving)).get(v)
+                far = model.stop(demand, side, segment + leaving).get(v)
+                if near is not None and far is not None:
+                    crosses = model.variable("crosses")
+                    model.add("node_bandwidth", near - far <= crosses)
+                    near = crosses
+                if near is not None:
+                    flows.append((rate, lpSum([near])))
+    return flows

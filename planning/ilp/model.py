@@ -1,0 +1,114 @@
+"""A PuLP problem with its decision variables, and the way back to a solution."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
+
+import pulp
+
+from planning.clock import Deadline
+from planning.problem import Demand, Hosts, Problem, Route, Solution
+
+Var = pulp.LpVariable
+Expr = pulp.LpAffineExpression
+Values = Mapping[str, float]
+
+
+class Model:
+    """The variables that the constraint families share.
+
+    Names are made of indices, never of ids: PuLP rewrites `A-B` to `A_B`, so ids
+    could collide, and users' text has no place in a solver file.
+    """
+
+    def __init__(self, problem: Problem, deadline: Deadline) -> None:
+        self.problem, self.deadline = problem, deadline
+        self.lp = pulp.LpProblem("chainproof", pulp.LpMinimize)
+        self.rows: Counter[str] = Counter()
+        self._names: Counter[str] = Counter()
+        # By (demand, copy, position): a binary for each node that could host it.
+        self.placed: dict[tuple[int, int, int], dict[int, Var]] = {}
+        # By (demand, side, segment): a binary for each arc that it could use.
+        self.flow: dict[tuple[int, int, int], dict[int, Var]] = {}
+        self.instances: dict[tuple[int, int], Var] = {}
+        self.active: dict[int, Var] = {}
+        # By (demand, copy, position): the processing delay of that request.
+        self.wait: dict[tuple[int, int, int], Expr] = {}
+        # By (demand, copy, segment): the link delay held against the budget.
+        self.delay: dict[tuple[int, int, int], Expr] = {}
+        # By (demand, span): for each risk, a binary that is 1 if the primary runs it.
+        self.hit: dict[tuple[int, int], dict[int, Var]] = {}
+        # The share of each link's capacity that may be used: a number or a variable.
+        self.utilisation: float | Var = 1.0
+
+    def variable(self, name: str, most: float | None = 1, whole: bool = True) -> Var:
+        """A variable from 0 to `most`; a bare name gets a running number."""
+        if not name[-1].isdigit():
+            self._names[name] += 1
+            name = f"{name}_{self._names[name]}"
+        category = pulp.LpInteger if whole else pulp.LpContinuous
+        return self.lp.add_variable(name, 0, most, category)
+
+    def add(self, family: str, row: pulp.LpConstraint) -> None:
+        self.deadline.check()
+        if len(row.expr) or not row.valid(1e-9):
+            self.rows[family] += 1
+            self.lp.addConstraint(row, f"{family}_{self.rows[family]}")
+
+    def routed(self) -> list[Demand]:
+        """The demands that have flow variables."""
+        return [d for d in self.problem.demands if (d.index, 0, 0) in self.flow]
+
+    def requests(self) -> Iterator[tuple[Demand, int, int, dict[int, Var]]]:
+        """Each request's demand, copy, position and placement variables."""
+        for demand in self.problem.demands:
+            for copy in range(self.problem.copies(demand)):
+                for position in range(len(demand.functions)):
+                    yield (
+                        demand,
+                        copy,
+                        position,
+                        self.placed[demand.index, copy, position],
+                    )
+
+    def stop(self, demand: Demand, side: int, number: int) -> Mapping[int, Var | int]:
+        """Where stop `number` is: the source, each function in turn, then the target."""
+        if number == 0:
+            return {demand.source: 1}
+        if number > len(demand.functions):
+            return {demand.target: 1}
+        return self.placed[
+            demand.index, 0 if self.problem.on_site else side, number - 1
+        ]
+
+    def hosts(self, demand: Demand, values: Values) -> Hosts:
+        return tuple(
+            tuple(
+                _chosen(self.placed[demand.index, copy, position], values)[0]
+                for position in range(len(demand.functions))
+            )
+            for copy in range(self.problem.copies(demand))
+        )
+
+    def solution(self, values: Values) -> Solution:
+        """The paths that the flows trace, without their stray cycles."""
+        graph, embeddings = self.problem.graph, {}
+        for demand in self.problem.demands:
+            hosts, routes = self.hosts(demand, values), []
+            for side in range(demand.sides):
+                own = hosts[min(side, len(hosts) - 1)]
+                stops, paths = demand.stops(own), []
+                for segment in range(len(demand.rates)):
+                    leaving = defaultdict(list)
+                    for arc in _chosen(self.flow[demand.index, side, segment], values):
+                        leaving[graph.tail[arc]].append(arc)
+                    paths.append(graph.follow(leaving, *stops[segment : segment + 2]))
+                routes.append(Route(own, tuple(paths)))
+            embeddings[demand.index] = tuple(routes)
+        counts = {
+            key: round(values.get(x.name, 0)) for key, x in self.instances.items()
+        }
+        return Solution(embeddings, {key: n for key, n in counts.items() if n})
+
+
+def _chosen(variables: Mapping[int, Var], values: Values) -> list[int]:
+    return [key for key, x in variables.items() if values.get(x.name, 0) > 0.5]
