@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 from scenarios.document import Place
 from scenarios.draft import Names
-from scenarios.limits import MAX_NUMBER
+from scenarios.limits import MAX_NUMBER, MIN_MBPS
 from scenarios.model import Chain
 from scenarios.problems import Problems, within
 from scenarios.schema import ChainEntry, Service
@@ -43,7 +43,7 @@ def build_chains(
             )
         name = entry.id or names.fresh(f"c{number}")
         if chain := _chain(name, entry, services, problems, place):
-            _check_compression(chain, problems, within(place, "compression"))
+            _check_compression(chain, problems, place)
             chains.append(chain)
     return chains
 
@@ -93,7 +93,16 @@ def _check_compression(chain: Chain, problems: Problems, place: Place | str) -> 
     factors, functions = len(chain.compression), len(chain.functions)
     if factors and factors != functions:
         problems.add(
-            place, f"needs one factor for each function: {functions}, not {factors}."
+            within(place, "compression"),
+            f"needs one factor for each function: {functions}, not {factors}.",
         )
-    elif max(chain.segment_rates_mbps) > MAX_NUMBER:
-        problems.add(place, f"the rate goes over the limit of {MAX_NUMBER:g} Mbit/s.")
+    else:
+        check_rates(chain, problems, place)
+
+
+def check_rates(chain: Chain, problems: Problems, place: Place | str) -> None:
+    """Refuse a rate that users, scale or compression have taken out of range."""
+    if chain.rate_mbps < MIN_MBPS or max(chain.segment_rates_mbps) > MAX_NUMBER:
+        problems.add(
+            place, f"rates must stay between {MIN_MBPS:g} and {MAX_NUMBER:g} Mbit/s."
+        )

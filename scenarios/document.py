@@ -25,6 +25,7 @@ _WORDS = {"true": True, "false": False} | dict.fromkeys(
     ("", "~", "null", "Null", "NULL")
 )
 _NUMBER = re.compile(r"-?[0-9]{1,18}(\.[0-9]{1,20})?")
+_LAYOUT_SPACE = re.compile(r"(?:^|[-:,]) *\xa0[ \xa0]*", re.MULTILINE)
 _JSON_START = re.compile(r'\s*(\{\s*["}]|\[)')
 
 
@@ -46,8 +47,9 @@ def read_document(path: Path) -> Document:
 
 def parse_document(text: str, origin: str) -> Document:
     """Parse YAML or JSON text; a repeated key is refused in both."""
-    if not _JSON_START.match(text):
+    if (uncommented := as_json(text)) is None:
         return _parse_yaml(text, origin)
+    text = uncommented
     try:
         return Document(_parse_json(text, origin))
     except json.JSONDecodeError as error:
@@ -58,6 +60,13 @@ def parse_document(text: str, origin: str) -> Document:
             f"{origin}, line {error.lineno}, column {error.colno}: "
             f"is not valid JSON: {error.msg}."
         ) from error
+
+
+def as_json(text: str) -> str | None:
+    """The text with its `//` comment lines blanked, if it then starts as JSON does."""
+    if "//" in text:
+        text = re.sub(r"(?m)^[ \t]*//.*", "", text)
+    return text if _JSON_START.match(text) else None
 
 
 def _parse_json(text: str, origin: str) -> Any:
@@ -96,6 +105,8 @@ def _integer(digits: str) -> int | str:
 
 
 def _parse_yaml(text: str, origin: str) -> Document:
+    # Text copied from a web page has no-break spaces where YAML needs plain ones.
+    text = _LAYOUT_SPACE.sub(lambda run: run[0].replace("\xa0", " "), text)
     builder = _Builder(yaml.parse(text, _LOADER), origin)
     try:
         return builder.document()
@@ -103,8 +114,8 @@ def _parse_yaml(text: str, origin: str) -> Document:
         mark = getattr(error, "problem_mark", None)
         where = f", line {mark.line + 1}, column {mark.column + 1}" if mark else ""
         cause = getattr(error, "problem", None) or str(error).splitlines()[0]
-        if re.search(r"^ *[\t\xa0]", text, re.MULTILINE):
-            cause += ". Indent with plain spaces, not tabs or no-break spaces"
+        if re.search(r"^ *\t", text, re.MULTILINE):
+            cause += ". Indent with spaces, not tabs"
         raise InputError(f"{origin}{where}: is not valid YAML: {cause}.") from error
 
 

@@ -63,8 +63,8 @@ class Generator:
         )
         if settings.fit:
             self.notes.append(
-                f"End points were drawn so that {DETOUR_ALLOWANCE} times the shortest "
-                "delay between them fits the chain's latency budget."
+                "Where possible, end points were drawn so that processing and "
+                f"{DETOUR_ALLOWANCE} times their shortest delay fit the latency budget."
             )
         return self._finish(chains, settings)
 

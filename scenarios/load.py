@@ -1,6 +1,7 @@
 """Loading a scenario: from its file, from data, or around a bare network."""
 
 import os
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +12,7 @@ from scenarios.document import Document, read_document
 from scenarios.draft import Draft
 from scenarios.errors import InputError
 from scenarios.model import Scenario
-from scenarios.problems import Problems
+from scenarios.problems import Problems, closest
 from scenarios.readers.hub import PREFIX
 from scenarios.readers.sources import combine, is_named, locate, read_source
 from scenarios.starter import starter_data, starter_text
@@ -90,8 +91,20 @@ def scenario_in(document: Document, path: Path) -> Scenario:
         name=name_of(str(path)),
         place=place,
     )
-    notes = dict.fromkeys((*document.notes, *scenario.notes))
-    return replace(scenario, notes=tuple(notes))
+    notes = (*document.notes, *scenario.notes, *_misspelt_functions(scenario))
+    return replace(scenario, notes=tuple(dict.fromkeys(notes)))
+
+
+def _misspelt_functions(scenario: Scenario) -> Iterator[str]:
+    """Any name is a valid function, so a slip can only be pointed out."""
+    used = dict.fromkeys(name for chain in scenario.chains for name in chain.functions)
+    unlisted = [name for name in used if name not in scenario.functions]
+    for name in scenario.functions:
+        if name not in used and (near := closest(name, unlisted)):
+            yield (
+                f"No chain uses the function {name!r}, while {near!r} is not listed "
+                "and has the defaults. Is one misspelt?"
+            )
 
 
 def _plannable(draft: Draft, source: str) -> Draft:

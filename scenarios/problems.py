@@ -8,6 +8,7 @@ from typing import Any
 from scenarios.document import Place
 from scenarios.errors import InputError
 from scenarios.limits import MAX_PROBLEMS_SHOWN
+from scenarios.values import folded
 
 # Stands in for a value already reported, so that checking can go on without it.
 REPORTED = "\ufffcreported\ufffc"
@@ -15,11 +16,11 @@ REPORTED = "\ufffcreported\ufffc"
 
 def closest(word: str, known: Iterable[str]) -> str | None:
     """The known word most like this one, if any is near."""
-    folded = {name.casefold(): name for name in known}
-    word = word.casefold()[:80]
-    longer = [name for name in folded if name.startswith(f"{word}_")]
-    near = longer if len(longer) == 1 else get_close_matches(word, folded, 1)
-    return folded[near[0]] if near else None
+    names = {folded(name): name for name in known}
+    word = folded(word)[:80]
+    longer = [name for name in names if name.startswith(f"{word}_")]
+    near = longer if len(longer) == 1 else get_close_matches(word, names, 1)
+    return names[near[0]] if near else None
 
 
 def listed(names: Collection[str], most: int = 5) -> str:

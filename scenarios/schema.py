@@ -16,7 +16,6 @@ from scenarios.settings import (
     Mode,
     NonNegative,
     Planning,
-    Positive,
     Recovery,
     Section,
     typed_in,
@@ -51,7 +50,7 @@ Functions = Annotated[
     BeforeValidator(split_names),
 ]
 Factor = Annotated[float, Field(gt=0, le=1000), typed_in(PLAIN)]
-Share = Annotated[Positive, typed_in(PLAIN)]
+Share = Annotated[float, Field(ge=1e-9), typed_in(PLAIN)]
 Latitude = Annotated[float, Field(ge=-90, le=90), typed_in(DEGREES)]
 Longitude = Annotated[float, Field(ge=-180, le=360), typed_in(DEGREES)]
 Kilometres = Annotated[NonNegative, typed_in(KM)]

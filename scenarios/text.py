@@ -65,9 +65,13 @@ def decode(
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
         raise InputError(f"{origin}: is not a text file.")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if text.lstrip().startswith("```"):  # Pasted from Markdown, with its fence.
+        text = re.sub(r"(?m)^```\w* *$", "", text)
     if not text.strip():
         raise InputError(f"{origin}: is empty.")
-    return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
+    return text
 
 
 def _marked(content: bytes) -> str | None:

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Literal
 
-from scenarios.limits import MAX_ID_LENGTH, MAX_NUMBER
+from scenarios.limits import MAX_ID_LENGTH, MAX_NUMBER, MIN_MBPS
 
 DecimalMark = Literal[".", ","]
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\xad"))
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _QUANTITY = re.compile(
     r"([-+]?)((?:[0-9]|[.,][0-9])(?:[0-9.,']| (?=[0-9]))*)([eE][-+]?[0-9]{1,3})? ?(.*)"
 )
@@ -26,6 +27,12 @@ def clean_text(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
     return " ".join(text.split())
+
+
+def folded(text: str) -> str:
+    """What is left of a name without its case, accents and letter widths."""
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return re.sub("[\u0300-\u036f]", "", letters)
 
 
 def read_id(value: object) -> str:
@@ -74,12 +81,16 @@ class Unit:
             raise ValueError(f"must be a finite number, not {value}")
         if abs(value) > MAX_NUMBER:
             raise ValueError(f"is over the limit of {MAX_NUMBER:g}")
+        if self is MBPS and 0 < value < MIN_MBPS:
+            raise ValueError(f"is under the limit of {MIN_MBPS:g} Mbit/s")
         return value
 
     def _parse(self, text: str, mark: DecimalMark | None, bare: str | None) -> float:
         if self is MBPS and _LINE_RATE.fullmatch(text):
             return line_rate_mbps(text) or 0
-        plain = text.replace("\u2212", "-").replace("\u2019", "'")
+        plain = (
+            text.translate(_FULL_WIDTH).replace("\u2212", "-").replace("\u2019", "'")
+        )
         match = _QUANTITY.fullmatch(plain) if len(plain) < 100 else None
         if match is None:
             raise ValueError(f"must be a number, not {text[:60]!r}")

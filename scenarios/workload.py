@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from scenarios.catalog import SERVICES
-from scenarios.chains import build_chains, find_service
+from scenarios.chains import build_chains, check_rates, find_service
 from scenarios.document import Place
 from scenarios.draft import Demand, Draft, Names
 from scenarios.errors import InputError
-from scenarios.limits import MAX_CHAINS, MAX_NUMBER
+from scenarios.limits import MAX_CHAINS
 from scenarios.model import Chain, Scenario
 from scenarios.problems import Problems, counted
 from scenarios.readers.sources import read_draft
@@ -162,7 +162,7 @@ class _Gatherer:
         except InputError as error:
             self.problems.add(place, str(error))
             return []
-        if any(not 0 < chain.rate_mbps <= MAX_NUMBER for chain in chains):
-            self.problems.add(place, f"rates must lie between 0 and {MAX_NUMBER:g}.")
+        for chain in chains:
+            check_rates(chain, self.problems, place)
         self.notes += generator.notes
         return chains

@@ -57,7 +57,7 @@ def _read_text(
     origin, start = problems.origin, text[:_LOOK_AT]
     if start.lstrip().startswith("<"):
         return _read_xml(text, problems)
-    if not start.lstrip().startswith("{") and not _SCENARIO.search(start):
+    if not start.lstrip().startswith(("{", "//")) and not _SCENARIO.search(start):
         if _GML.search(start):
             return read_gml(text, origin)
         if _SNDLIB.search(start):

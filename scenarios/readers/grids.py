@@ -20,6 +20,7 @@ Row = tuple[int, list[Any]]
 
 DELIMITERS = ",;\t|"
 _LAST_SHEET_ROW = 2**20
+_MERGED_DOWN = re.compile(r'mergeCell ref="([A-Z]+)([0-9]+):\1([0-9]+)"')
 
 
 class Unreadable(str):
@@ -145,8 +146,34 @@ def _sheet_rows(sheet: Any, typed: Any) -> Iterator[Row]:
     for view in (sheet, typed):
         view.reset_dimensions()  # Some writers record a wrong size.
     pairs = zip(sheet.iter_rows(), typed.iter_rows(values_only=True), strict=True)
+    merges = _merged_columns(sheet)
+    held: dict[int, tuple[int, Any]] = {}
     for number, (cells, entered) in enumerate(islice(pairs, _LAST_SHEET_ROW), 1):
-        yield number, [_shown(*pair) for pair in zip(cells, entered, strict=True)]
+        row = [_shown(*pair) for pair in zip(cells, entered, strict=True)]
+        for column, (last, value) in held.items():
+            if number <= last and row:
+                row += [None] * (column + 1 - len(row))
+                row[column] = value
+        for column, last in merges.get(number, ()):
+            if column < len(row):
+                held[column] = last, row[column]
+        yield number, row
+
+
+def _merged_columns(sheet: Any) -> dict[int, list[tuple[int, int]]]:
+    """By first row, the column and last row of cells merged to share one value.
+
+    openpyxl lists merged cells only in the mode that holds every cell in memory.
+    """
+    from openpyxl.utils import column_index_from_string
+
+    with sheet._get_source() as source:
+        ranges = _MERGED_DOWN.findall(source.read().decode(errors="replace"))
+    merges: dict[int, list[tuple[int, int]]] = {}
+    for letters, first, last in ranges:
+        column = column_index_from_string(letters) - 1
+        merges.setdefault(int(first), []).append((column, int(last)))
+    return merges
 
 
 def _shown(cell: Any, entered: Any) -> Any:

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 from scenarios.problems import Problems
 from scenarios.readers.graph import RawGraph
 from scenarios.readers.records import Record
-from scenarios.values import PLAIN
+from scenarios.values import MBPS
 
 _UNITS_NOTE = "SNDlib's capacities and demands are taken as Mbit/s."
 _SECTION = re.compile(r"([A-Z_]+) \(( \))?")
@@ -105,8 +105,8 @@ def _link(
 ) -> Record:
     cells: dict[str, Any] = dict(record.cells)
     try:
-        cells["capacity_mbps"] = PLAIN.read(installed) or None
-        cells["module_mbps"] = max([0.0, *map(PLAIN.read, modules)]) or None
+        cells["capacity_mbps"] = MBPS.read(installed) or None
+        cells["module_mbps"] = max([0.0, *map(MBPS.read, modules)]) or None
     except ValueError as error:
         problems.add(record.place, f"a capacity {error}.")
     return Record(record.place, cells)

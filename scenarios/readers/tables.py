@@ -97,12 +97,13 @@ def _add_table(draft: Draft, grid: Grid, header: Header, problems: Problems) -> 
     if ignored := unused(filter(None, headings), kind):
         draft.notes.append(f"Columns of the {kind} table not used: {ignored}.")
     records = list(_records(grid, header, headings, first, problems, draft.notes))
+    columns = {h.field: text for text in headings if (h := recognise(text, kind))}
     nodes = []
     for place, fields in read_records(
         records, kind, problems, draft.notes, mark=grid.mark, noun="column"
     ):
         if missing := [key for key in _NEEDED[kind] if key not in fields]:
-            problems.lacks(place, f"has no value for {' and '.join(missing)}.")
+            problems.lacks(place, f"has no value under {columns[missing[0]]!r}.")
         elif kind == "link":
             draft.links.append(DraftLink(place=place, **fields))
         elif kind == "demand":

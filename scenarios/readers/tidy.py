@@ -6,6 +6,7 @@ from typing import Literal
 
 from scenarios.draft import Draft, DraftLink, DraftNode, Names
 from scenarios.problems import Problems, counted, listed
+from scenarios.values import folded
 
 ReverseLinks = Literal["auto", "merge", "keep"]
 _Pair = tuple[DraftLink, DraftLink]
@@ -24,7 +25,7 @@ def settle_nodes(draft: Draft, problems: Problems) -> None:
         return
     spellings: dict[str, str] = {}
     for place, end in ends:
-        plain = re.sub(r"^0*([0-9]+)([.,]0+)?$", r"\1", end.casefold())
+        plain = re.sub(r"^0*([0-9]+)([.,]0+)?$", r"\1", folded(end).rstrip(".,;"))
         if (first := spellings.setdefault(plain, end)) != end:
             problems.add(
                 place,
