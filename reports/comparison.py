@@ -1,0 +1,206 @@
+"""The verdict's table: a column for each scheme, and a row for each question."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+from planning.plan import Plan
+from reports.advice import choose, swept_kinds
+from reports.contents import Contents
+from reports.explorer import address
+from reports.runs import Case, Run
+from reports.words import (
+    KIND_MEANINGS,
+    KIND_NAMES,
+    duration,
+    failure_name,
+    joined,
+    number,
+    percent,
+    rate,
+    status_phrase,
+)
+from scenarios.problems import counted
+from scenarios.settings import MODES
+
+MODE_MEANINGS = {"1+1": "both sides always send", "1:1": "the backup waits, idle"}
+Runs = Sequence[Run]
+
+
+@dataclass(frozen=True)
+class Cell:
+    """`tone` is good, warn, bad or empty. `cause` names a worst case, found at `href`."""
+
+    value: str = "-"
+    note: str = ""
+    tone: str = ""
+    tag: str = ""
+    cause: str = ""
+    href: str = ""
+
+
+class Row(NamedTuple):
+    name: str
+    meaning: str
+    cells: list[Cell]
+
+
+def comparison(contents: Contents) -> dict[str, list[Row]]:
+    """The rows, under their headings. A scheme with no plan has empty cells."""
+    runs, plans = contents.runs, contents.plans
+    if not runs:
+        return {}
+
+    def row(name: str, meaning: str, cell: Callable[[Runs], Cell]) -> Row:
+        columns = ([run for run in runs if run.plan is plan] for plan in plans)
+        return Row(name, meaning, [cell(own) if own else Cell() for own in columns])
+
+    cost = [
+        row("Active nodes", "sites that run functions", _nodes),
+        row("Reserved bandwidth", "summed over all links", _bandwidth),
+    ]
+    survival = [
+        row(KIND_NAMES[kind], KIND_MEANINGS[kind], partial(_survival, runs, kind))
+        for kind in swept_kinds(runs)
+    ]
+    if any(len(run.pairs) for run in runs):
+        survival.append(row("Two at once", "beyond any promise", _pairs))
+    worst = [
+        row(f"Outage, {mode}", MODE_MEANINGS[mode], partial(_outage, mode))
+        for mode in MODES
+        if any(run.mode == mode for run in runs)
+    ]
+    worst += [
+        row("Latency headroom", "left in the tightest budget", _headroom),
+        row("Traffic lost", "until the repair", _loss),
+        row("Link load", "share of capacity", _load),
+    ]
+    verdict = [row("Promise", "what the scheme claims to survive", _promise)]
+    return {
+        "Cost": cost,
+        "Failures survived": survival,
+        "Worst case": worst,
+        "Verdict": verdict,
+    }
+
+
+def _nodes(own: Runs) -> Cell:
+    plan = own[0].plan
+    return Cell(f"{len(plan.active_nodes):,}", status_phrase(plan))
+
+
+def _bandwidth(own: Runs) -> Cell:
+    run, note = own[0], ""
+    held, dedicated = run.reserved.backup_mbps, run.reserved.dedicated_backup_mbps
+    if dedicated and run.plan.backup_capacity == "shared":
+        saving = percent(1 - held / dedicated)
+        note = f"{rate(held)} for backups: {saving} less than dedicated"
+    elif dedicated:
+        note = f"{rate(held) if held else 'none'} for backups"
+    return Cell(rate(run.reserved_mbps), note)
+
+
+def _survival(runs: Runs, kind: str, own: Runs) -> Cell:
+    if kind not in own[0].survival.index:
+        return Cell(note="not tried")
+    tried, survived = (own[0].survival[name][kind] for name in ("failures", "survived"))
+    degraded = max(run.survival["degraded"][kind] for run in own)
+    tone = "bad" if survived < tried else "warn" if degraded else "good"
+    cell = Cell(f"{survived:,} of {tried:,}", tone=tone)
+    if degraded:
+        cell = replace(cell, note=f"{degraded:,} of them over a limit")
+    choice = choose(runs, [kind])
+    if choice and choice.run in own and len(own) < len(runs):
+        return replace(cell, tag="cheapest" if choice.withstands else "closest")
+    return cell
+
+
+def _pairs(own: Runs) -> Cell:
+    pairs = own[0].pairs
+    if pairs.empty:
+        return Cell(note="not tried")
+    note = "" if own[0].results.sample is None else "a random sample"
+    return Cell(f"{(pairs['lost'] == 0).sum():,} of {len(pairs):,}", note)
+
+
+def _linked(cell: Cell, run: Run, case: Case) -> Cell:
+    when = failure_name(case.kind, case.element)
+    links = run.links["link"][run.links["resource"] == case.resource]
+    subject = case.chain or f"on {links.iloc[0]}"
+    href = address(run.scheme, run.mode, case.kind, case.element, case.chain)
+    verb = "" if case.kind == "none" else " down"
+    return replace(cell, cause=f"{subject}, {when}{verb}", href=href)
+
+
+def _outage(mode: str, own: Runs) -> Cell:
+    run = next((run for run in own if run.mode == mode), None)
+    if run is None:
+        return Cell(note="no backup" if own[0].mode == "none" else "not simulated")
+    if run.worst_outage is None:
+        return Cell(note="no chain switches")
+    switching = duration(run.recovered["switching_ms"].max())
+    cell = Cell(duration(run.worst_outage.value), f"{switching} after detection")
+    return _linked(cell, run, run.worst_outage)
+
+
+def _headroom(own: Runs) -> Cell:
+    cases = [(run, run.tightest_latency) for run in own if run.tightest_latency]
+    if not cases:
+        return Cell(note="no budgets")
+    run, case = min(cases, key=lambda pair: pair[1].value)
+    value = round(case.value, 4)
+    cell = Cell(f"{number(value)} ms", tone="bad" if value < 0 else "")
+    return _linked(cell, run, case)
+
+
+def _loss(own: Runs) -> Cell:
+    run = own[0]
+    if (case := run.worst_loss) is None:
+        return Cell("none")
+    victims = run.lost[run.lost["failure"] == case.failure]
+    repair = duration(victims["outage_ms"].max())
+    cell = Cell(rate(case.value), f"{counted(len(victims), 'chain')}, for {repair}")
+    return _linked(cell, run, case)
+
+
+def _load(own: Runs) -> Cell:
+    cases = [(run, run.busiest_link) for run in own if run.busiest_link]
+    if not cases:
+        return Cell()
+    run, case = max(cases, key=lambda pair: pair[1].value)
+    cell = Cell(percent(case.value), tone="bad" if case.value > 1 + 1e-6 else "")
+    return _linked(cell, run, case)
+
+
+def _promise(own: Runs) -> Cell:
+    run = own[0]
+    if broken := [each for each in own if each.verdict == "broken"]:
+        surprises = broken[0].breaches[~broken[0].breaches["declared"]]
+        first = surprises.iloc[0]
+        where = (first["kind"], first["element"], first["chain"])
+        return Cell(
+            "Broken" if len(broken) == len(own) else f"Broken under {broken[0].mode}",
+            counted(len(surprises), "surprise"),
+            tone="bad",
+            cause=first["sentence"],
+            href=address(run.scheme, broken[0].mode, *where),
+        )
+    if run.verdict == "partial":
+        return Cell("Partly kept", f"as declared: {_declared(run.plan)}", tone="warn")
+    if run.scheme == "unprotected":
+        return Cell("None made")
+    if run.untested:
+        left = joined([KIND_NAMES[kind].lower() for kind in run.untested])
+        return Cell("Kept as far as tried", f"not tried: {left}", tone="warn")
+    return Cell("Kept", tone="good")
+
+
+def _declared(plan: Plan) -> str:
+    def parts() -> Iterator[str]:
+        if points := {point for chain in plan.chains for point in chain.single_points}:
+            yield counted(len(points), "weak point")
+        if plan.unserved:
+            yield counted(len(plan.unserved), "unserved chain")
+
+    return joined(list(parts()))

@@ -1,0 +1,43 @@
+// Making elements and wording numbers. Users' text only ever becomes text nodes.
+
+const byId = (id) => document.getElementById(id);
+
+function fill(element, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) {
+    if (typeof value === "function") element.addEventListener(name, value);
+    else if (value !== null && value !== undefined) element.setAttribute(name, value);
+  }
+  for (const child of children.flat()) if (child) element.append(child);
+  return element;
+}
+
+function html(tag, attributes = {}, ...children) {
+  return fill(document.createElement(tag), attributes, children);
+}
+
+function svg(tag, attributes = {}, ...children) {
+  const element = document.createElementNS(byId("map").namespaceURI, tag);
+  return fill(element, attributes, children);
+}
+
+function show(parent, ...children) {
+  parent.replaceChildren();
+  fill(parent, {}, children);
+}
+
+function number(value, digits = 2) {
+  if (value === null || value === undefined) return "-";
+  const tiny = value !== 0 && Math.abs(value) < 10 ** -digits;
+  const style = tiny ? { maximumSignificantDigits: 2 } : { maximumFractionDigits: digits };
+  return value.toLocaleString("en-US", style);
+}
+
+function duration(ms) {
+  for (const [size, unit] of [[3600000, "h"], [60000, "min"], [1000, "s"]]) {
+    if (ms >= size) return `${number(ms / size)} ${unit}`;
+  }
+  return `${number(ms)} ms`;
+}
+
+const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
+const capital = (text) => text[0].toUpperCase() + text.slice(1);

@@ -1,0 +1,126 @@
+// What the explorer says of the chosen failure and chain.
+// A view is { records, run, failure, rows, chain, row }, and `chain` is a place or null.
+
+const OUTCOME_TONES = { lost: "bad", recovered: "good" };
+
+function tally({ lost, recovered, endpoint, violations }) {
+  const parts = [[lost, "lost"], [recovered, "recovered"], [endpoint, "with an end point down"]];
+  const texts = parts.filter(([count]) => count).map(([count, what]) => `${number(count)} ${what}`);
+  return [...texts, ...(violations ? [counted(violations, "overload")] : [])].join(", ");
+}
+
+function overloadList(overloads, total) {
+  const items = overloads.map(asOverload).map(({ resource, type, load, capacity, duration: ms }) => {
+    const unit = { link: "Mbit/s", function: "requests" }[type] ?? type;
+    const lasting = ms === null ? "" : `, for ${duration(ms)}`;
+    return html("li", {}, html("b", {}, resource), `: ${number(load)} ${unit} against ${number(capacity)}${lasting}`);
+  });
+  if (total > items.length) items.push(html("li", {}, `and ${number(total - items.length)} more in violations.csv`));
+  return items.length ? [html("p", { class: "warn" }, "Over capacity:"), html("ul", { id: "overloads" }, items)] : [];
+}
+
+function healthySummary({ run }) {
+  const active = new Set(run.instances.map(([node]) => node)).size;
+  const unserved = Object.keys(run.unserved).length;
+  const text = `${counted(run.healthy.size, "chain")} on ${counted(active, "active node")}`;
+  return [
+    html("h3", {}, "Nothing has failed"),
+    html("p", {}, `${text}${unserved ? `; ${number(unserved)} not served` : ""}. Choose one to see its routes.`),
+    ...overloadList(run.overloads, 0),
+  ];
+}
+
+function failureSummary({ records, run, failure, rows }) {
+  const { lost, recovered, endpoint, touched } = failure;
+  const outcome = lost + recovered + endpoint ? `Chains: ${tally({ lost, recovered, endpoint })}.` : "No chain is interrupted.";
+  const promise = failure.promised ? "promises" : "does not promise";
+  const cut = rows.length < touched ? ` Listed: the worst ${number(rows.length)} of the ${number(touched)} chains it touches.` : "";
+  return [
+    html("h3", {}, `${capital(records.failureName(failure))} down`),
+    html("p", { id: "tally", class: lost ? "bad" : null }, outcome),
+    html("p", { class: "note" }, `The scheme ${promise} to survive this. Repair is assumed to take ${duration(failure.repair)}.${cut}`),
+    ...overloadList(failure.overloads, failure.violations),
+  ];
+}
+
+// The other ways in which the failed node can fail.
+function relatedFailures({ records, run, failure }, addressOf) {
+  const kinds = ["node", "host", "vnf"];
+  if (!failure || !kinds.includes(failure.kind)) return null;
+  const [node] = records.struck(run, failure).nodes;
+  const id = records.nodes[node]?.id;
+  const there = ({ kind, element }) => (kind === "vnf" ? element.endsWith(`@${id}`) : element === id);
+  const others = run.failures.filter((other) => other !== failure && kinds.includes(other.kind) && there(other));
+  const links = others.map((other) => html("a", { href: addressOf(other) }, records.failureName(other)));
+  return links.length ? html("p", { class: "note related" }, "Instead fail: ", links) : null;
+}
+
+function chainTable(view, onChoose) {
+  const { records, run, failure, rows } = view;
+  const listed = failure ? rows : [...run.healthy.values()];
+  if (!listed.length) return null;
+  const chooser = (text, at) => html("button", { type: "button", class: "plain", click: () => onChoose(listed[at].chain) }, text);
+  const outcome = (text, at) => {
+    const { degraded, outcome: word } = listed[at];
+    return html("span", { class: degraded ? "warn" : OUTCOME_TONES[word] }, degraded ? `${text}, over a limit` : text);
+  };
+  const outage = (text, at) => (isDown(listed[at]) ? duration(listed[at].outage) : `${text} ms`);
+  const latency = { title: "Latency, ms", numeric: true };
+  const columns = failure
+    ? [{ title: "Outcome", cell: outcome }, { title: "Outage", numeric: true, cell: outage }, latency]
+    : [{ title: "Mbit/s", numeric: true }, latency, { title: "Budget, ms", numeric: true }];
+  const cells = (row) => {
+    const { id, rate, budget } = records.chains[row.chain];
+    return failure ? [id, row.outcome, row.outage, row.latency] : [id, rate, row.latency, budget];
+  };
+  return new DataTable({
+    name: "chains in the explorer",
+    columns: [{ title: "Chain", cell: chooser }, ...columns],
+    rows: listed.map(cells),
+    rowClass: (at) => (listed[at].chain === view.chain ? "chosen" : null),
+    startAt: listed.findIndex((row) => row.chain === view.chain),
+  });
+}
+
+function fate({ records, run, failure, rows, chain, row }) {
+  if (!row && rows.length < failure.touched) return "It is not among the chains listed for this failure; see outcomes.csv.";
+  if (!row) return "This failure does not touch it.";
+  const missed = `${number(row.lostMbit)} Mbit are lost`;
+  if (row.outcome === "lost") return `It is lost until the repair, ${duration(row.outage)} later.`;
+  if (row.outcome === "endpoint") return `Its own end point is down for ${duration(row.outage)}; no scheme can help.`;
+  const start = row.outcome === "recovered"
+    ? `It recovers in ${duration(row.outage)} (${duration(row.switching)} after detection); ${missed}.`
+    : "Its traffic never stops.";
+  const before = run.healthy.get(chain).latency;
+  const change = row.latency === before ? "stays at" : `goes from ${number(before)} to`;
+  const over = row.withinBudget ? "" : `, over its budget of ${number(records.chains[chain].budget)} ms`;
+  const squeezed = row.overloaded ? ` It meets an overload, and ${number(100 * row.delivered, 1)}% of its traffic gets through.` : "";
+  const late = row.degraded && row.withinBudget && !row.overloaded ? " That outage is over its limit." : "";
+  return `${start}${late} Latency ${change} ${number(row.latency)} ms${over}.${squeezed}`;
+}
+
+function chainDetail(view) {
+  const { records, run, failure, row } = view;
+  const chain = records.chains[view.chain];
+  const title = html("h3", {}, `Chain ${chain.id}`);
+  const copies = run.routes[view.chain];
+  if (!copies) return [title, html("p", { class: "bad" }, `Not served: ${run.unserved[view.chain] ?? "the plan leaves it out"}`)];
+  const { latency, backupLatency, mode } = run.healthy.get(view.chain);
+  const line = (name, segments, ms) => [
+    html("dt", {}, name),
+    html("dd", { "data-side": name }, routeText(records, chain, segments), ms === null ? "" : `, ${number(ms)} ms`),
+  ];
+  const lines = copies.flatMap(([, segments], side) => line(capital(SIDES[side]), segments, side ? backupLatency : latency));
+  const used = sidesInUse(copies, row);
+  if (used.includes(1) && !isDown(row)) {
+    lines.push(...line("Now", used.map((side, at) => copies[side][1][at]), row.latency));
+  }
+  const budget = chain.budget === null ? "no latency budget" : `latency budget ${number(chain.budget)} ms`;
+  return [
+    title,
+    html("p", { class: "note" }, `${number(chain.rate)} Mbit/s, ${budget}${mode === run.mode ? "" : `, always ${mode}`}`),
+    failure && html("p", { id: "fate" }, fate(view)),
+    ...(row ? timeline(run, chain, row) : []),
+    html("dl", { class: "sides" }, lines),
+  ];
+}

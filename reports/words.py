@@ -1,0 +1,108 @@
+"""The report's plain words for schemes, failures, events and numbers."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from planning.plan import Plan
+
+SCHEME_MEANINGS: Mapping[str, str] = {
+    "unprotected": "One copy of each chain, with no backup.",
+    "virtual-link": "A spare route between functions, and a standby at each site.",
+    "virtual-node": "A second copy of the functions on other nodes.",
+    "end-to-end": "A second copy on other nodes and other links.",
+}
+KIND_NAMES: Mapping[str, str] = {
+    "link": "Link cut",
+    "node": "Site down",
+    "host": "Servers down",
+    "vnf": "Function crash",
+    "group": "Risk group",
+}
+KIND_MEANINGS: Mapping[str, str] = {
+    "link": "one link, both ways",
+    "node": "a whole node, with its links",
+    "host": "a node's functions; it still forwards",
+    "vnf": "one function on one node",
+    "group": "all that shares one risk",
+}
+FAILURE_PHRASES: Mapping[str, str] = {
+    "link": "link {}",
+    "node": "site {}",
+    "host": "servers at {}",
+    "vnf": "function {}",
+    "group": "risk group {}",
+}
+OUTAGE_CAUSES: Mapping[str, str] = {
+    "switchover": "switching over",
+    "unprotected": "no intact side",
+    "endpoint": "own end point down",
+}
+_DURATIONS = ((3_600_000, "h"), (60_000, "min"), (1000, "s"))
+
+
+def number(value: float, digits: int = 2) -> str:
+    """At most `digits` decimals, or more where that would round a value to zero."""
+    if not math.isfinite(value):
+        return "-"
+    if 0 < abs(value) < 10**-digits:
+        digits = 1 - math.floor(math.log10(abs(value)))
+    text = f"{value + 0.0:,.{digits}f}"
+    return text.rstrip("0").rstrip(".") if digits else text
+
+
+def rate(mbps: float) -> str:
+    if mbps >= 1000:
+        return f"{number(mbps / 1000, 1)} Gbit/s"
+    return f"{number(mbps, 1)} Mbit/s"
+
+
+def duration(ms: float) -> str:
+    for size, unit in _DURATIONS:
+        if ms >= size:
+            return f"{number(ms / size, 1)} {unit}"
+    return f"{number(ms)} ms"
+
+
+def percent(share: float) -> str:
+    """A whole percentage, but never 100% for a share that is not quite one."""
+    digits = next((d for d in range(6) if round(100 * share, d) != 100), 0)
+    return f"{number(100 * share, digits)}%"
+
+
+def joined(words: Sequence[str]) -> str:
+    """`a, b and c`."""
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def failure_name(kind: str, element: str) -> str:
+    """`link A-B`, `servers at A`; a pair keeps the names that the tables give it."""
+    if kind == "none":
+        return "nothing failed"
+    if kind in FAILURE_PHRASES:
+        return FAILURE_PHRASES[kind].format(element)
+    return f"{kind} {element}"
+
+
+def run_name(scheme: str, mode: str) -> str:
+    return scheme if mode in ("none", "") else f"{scheme} {mode}"
+
+
+def objective_name(plan: Plan, value: float) -> str:
+    """An objective or a bound, in its unit."""
+    if plan.scenario.planning.objective == "load":
+        return f"{percent(value)} peak link load"
+    return f"{number(value)} {'node' if value == 1 else 'nodes'}"
+
+
+def status_phrase(plan: Plan) -> str:
+    """How far the planner's answer is proved."""
+    if plan.status == "feasible" and plan.gap and plan.bound is not None:
+        least = objective_name(plan, plan.bound)
+        return f"best found; at least {least} needed (gap {percent(plan.gap)})"
+    return {
+        "optimal": "proved optimal",
+        "feasible": "best found, not proved optimal",
+        "infeasible": "proved impossible",
+        "unknown": "no plan found in the time allowed",
+        None: "given plan, with no claim on cost",
+    }[plan.status]
