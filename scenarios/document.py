@@ -26,6 +26,7 @@ _WORDS = {"true": True, "false": False} | dict.fromkeys(
 )
 _NUMBER = re.compile(r"-?[0-9]{1,18}(\.[0-9]{1,20})?")
 _LAYOUT_SPACE = re.compile(r"(?:^|[-:,]) *\xa0[ \xa0]*", re.MULTILINE)
+_LETTERS_A_VALUE = 50  # A long text repeated by alias is as costly as a long list.
 _JSON_START = re.compile(r'\s*(\{\s*["}]|\[)')
 
 
@@ -86,7 +87,12 @@ def _parse_json(text: str, origin: str) -> Any:
         raise InputError(f"{origin}: {TOO_DEEP}.") from error
     if repeated:
         raise InputError(dict.fromkeys(repeated))
-    level = [data]
+    _check_nesting(data, origin)
+    return data
+
+
+def _check_nesting(data: Any, origin: str) -> None:
+    level = [data] if isinstance(data, (dict, list)) else []
     for _ in range(MAX_NESTING):
         level = [
             child
@@ -96,7 +102,6 @@ def _parse_json(text: str, origin: str) -> Any:
         ]
     if level:
         raise InputError(f"{origin}: {TOO_DEEP}.")
-    return data
 
 
 def _integer(digits: str) -> int | str:
@@ -157,6 +162,8 @@ class _Builder:
                 data = data if value is None else value
         if self.problems:
             raise InputError(self.problems)
+        if self.anchors:
+            _check_nesting(data, self.origin)
         return Document(data, self.lines)
 
     def error(self, event: Any, message: str) -> InputError:
@@ -176,6 +183,7 @@ class _Builder:
         self.count(event, 1)
         if isinstance(event, yaml.ScalarEvent):
             value = _scalar(event)
+            self.count(event, len(event.value) // _LETTERS_A_VALUE)
         elif isinstance(event, yaml.SequenceStartEvent):
             items = enumerate(self.children())
             value = [self.value(item, (*place, index)) for index, item in items]

@@ -16,7 +16,7 @@ from scenarios.problems import Problems, closest
 from scenarios.readers.hub import PREFIX
 from scenarios.readers.sources import combine, is_named, locate, read_source
 from scenarios.starter import starter_data, starter_text
-from scenarios.values import clean_text
+from scenarios.values import clean_text, folded
 
 EXAMPLE = Path(__file__).parent / "examples" / "nsfnet.yaml"
 
@@ -59,7 +59,9 @@ def starter_scenario_text(source: str, folder: Path) -> str:
 def _starter(draft: Draft, source: str) -> Scenario:
     name = name_of(source)
     data = starter_data(source, name, draft)
-    return build_scenario(data, Problems(source), folder=Path(), name=name, read=draft)
+    return _with_doubts(
+        build_scenario(data, Problems(source), folder=Path(), name=name, read=draft)
+    )
 
 
 def scenario_from_dict(
@@ -91,13 +93,21 @@ def scenario_in(document: Document, path: Path) -> Scenario:
         name=name_of(str(path)),
         place=place,
     )
-    notes = (*document.notes, *scenario.notes, *_misspelt_functions(scenario))
+    return _with_doubts(scenario, document.notes)
+
+
+def _with_doubts(scenario: Scenario, first: tuple[str, ...] = ()) -> Scenario:
+    notes = (*first, *scenario.notes, *_misspelt_functions(scenario))
     return replace(scenario, notes=tuple(dict.fromkeys(notes)))
 
 
 def _misspelt_functions(scenario: Scenario) -> Iterator[str]:
     """Any name is a valid function, so a slip can only be pointed out."""
     used = dict.fromkeys(name for chain in scenario.chains for name in chain.functions)
+    spellings: dict[str, str] = {}
+    for name in used:
+        if (first := spellings.setdefault(folded(name).rstrip("."), name)) != name:
+            yield f"{first!r} and {name!r} are two functions here. Is one misspelt?"
     unlisted = [name for name in used if name not in scenario.functions]
     for name in scenario.functions:
         if name not in used and (near := closest(name, unlisted)):

@@ -90,6 +90,11 @@ class _Gatherer:
                 "workload.demands.",
             )
         self.notes += table.notes
+        if bare := sum(not (row.service or row.functions) for _, row in table.chains):
+            self.notes.append(
+                "Given no service or functions in the table, and so only routed: "
+                f"{counted(bare, 'chain')}."
+            )
         return table
 
     def largest(

@@ -33,7 +33,7 @@ def execute(args: argparse.Namespace) -> int:
     path = args.out or Path(name_of(args.network).replace("/", "-") + ".yaml")
     text = starter_scenario_text(args.network, path.parent)
     if str(path) == "-":
-        sys.stdout.write(text)
+        sys.stdout.buffer.write(text.encode())  # UTF-8, whatever the terminal's.
         return 0
     if os.path.isfile(path):
         if os.path.exists(args.network) and path.samefile(args.network):

@@ -13,7 +13,7 @@ from scenarios.limits import MAX_NESTING, TOO_DEEP
 
 def parse_xml(text: str, origin: str) -> Element:
     """The root element. The text is already decoded, so its declaration is dropped."""
-    body = re.sub(r"<\?xml\s[^>]*\?>", "", text, count=1)
+    body = re.sub(r"<\?xml\s[^>]{0,200}\?>", "", text, count=1)
     depth = 0
     try:
         for event, element in iterparse(io.StringIO(body), ("start", "end")):

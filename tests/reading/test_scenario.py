@@ -152,6 +152,8 @@ def test_mistakes_are_named(tmp_path: Path, text: str, cause: str) -> None:
 def test_a_function_that_looks_misspelt_is_noted(tmp_path: Path) -> None:
     text = chain("service: web, users: 1") + "functions: {fw: {cores: 2}}"
     assert noted(read(tmp_path, text), "the function 'fw', while 'FW' is not listed")
+    text = chain("rate_mbps: 1, functions: [FW, fw]")
+    assert noted(read(tmp_path, text), "'FW' and 'fw' are two functions")
 
 
 def test_a_missing_source_gets_a_suggestion(tmp_path: Path) -> None:
