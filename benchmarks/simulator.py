@@ -15,6 +15,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from importlib.metadata import version
 from importlib.util import find_spec
 from multiprocessing import get_context
@@ -30,7 +31,7 @@ from simulator.sweep import simulate
 
 CASES = Path(__file__).parent / "cases"
 SIZES = (100, 500, 5000)
-ROUNDS = 15
+ROUNDS, GROWTH_ROUNDS = 15, 3
 Timer = Callable[[], float]
 
 
@@ -38,6 +39,7 @@ class Cost(NamedTuple):
     seconds: float
     peak_mb: float
     failures: int
+    outcomes: int = 0
 
 
 class Row(NamedTuple):
@@ -72,13 +74,18 @@ def peak_mb() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
-def sweep_cost(timer: Timer, path: Path, save: bool = False, **options: Any) -> Cost:
-    plan, start = load_plan(path), timer()
+def sweep_cost(
+    timer: Timer, path: Path, *, every: int = 1, save: bool = False, **options: Any
+) -> Cost:
+    plan = load_plan(path)
+    plan, start = replace(plan, chains=plan.chains[::every]), timer()
     results = simulate(plan, **options)
     if save:
         with tempfile.TemporaryDirectory() as folder:
             save_results([results], folder)
-    return Cost(timer() - start, peak_mb(), len(results.failures))
+    return Cost(
+        timer() - start, peak_mb(), len(results.failures), len(results.outcomes)
+    )
 
 
 def years_cost(timer: Timer, path: Path, years: int) -> Cost:
@@ -166,8 +173,17 @@ def sweep_rows(timer: Timer, plans: dict[int, Path]) -> Iterator[Row]:
         "under 60 s and 2 GB",
         whole.seconds < 60 and whole.peak_mb < 2000,
     )
-    few, many = (alone(sweep_cost, timer, plans[size]) for size in (500, 5000))
-    work = "5,000 chains on 192 nodes against 500 on 48, default sweep"
+    cases = ((plans[5000], 1), (plans[5000], 10), (plans[500], 1))
+    rounds = [
+        [alone(sweep_cost, timer, path, every=every) for path, every in cases]
+        for _ in range(GROWTH_ROUNDS)
+    ]
+    many, tenth, few = map(statistics.median_low, zip(*rounds, strict=True))
+    yield growth_row("5,000 chains against a tenth of them, same network", tenth, many)
+    work = (
+        "5,000 chains on 192 nodes against 500 on 48, whose shorter routes give "
+        f"{many.outcomes / few.outcomes:.1f} times fewer outcomes"
+    )
     yield growth_row(work, few, many)
 
 

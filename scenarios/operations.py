@@ -2,11 +2,21 @@
 
 from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
-from typing import TYPE_CHECKING, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from scenarios.settings import FailureKind, Id, NonNegative, Positive, Section
+from scenarios.settings import (
+    Amount,
+    FailureKind,
+    Id,
+    Milliseconds,
+    NonNegative,
+    Positive,
+    Section,
+    typed_in,
+)
+from scenarios.values import MS, SECONDS, Unit
 
 if TYPE_CHECKING:
     from scenarios.model import Scenario
@@ -17,6 +27,15 @@ MAX_DRILL_MS = MAX_HOURS * 3.6e6
 _RATE = "Failures per year of uptime; 0 means that it never fails by chance."
 _REPAIR = "Mean time to repair. A sweep holds each failure this long."
 _ELEMENT = "A link, node or risk group id, or FUNCTION@NODE for a vnf."
+
+_HOURS = Unit(
+    "h", dict.fromkeys(("h", "hour", "hours"), "1") | {"day": "24", "days": "24"}
+)
+Hours = Annotated[Positive, Field(le=MAX_HOURS), typed_in(_HOURS)]
+Seconds = Annotated[NonNegative, typed_in(SECONDS)]
+SomeSeconds = Annotated[Positive, typed_in(SECONDS)]
+DrillSeconds = Annotated[Positive, Field(le=MAX_DRILL_MS / 1000), typed_in(SECONDS)]
+SomeMilliseconds = Annotated[Positive, typed_in(MS)]
 
 
 class Law(Section):
@@ -42,8 +61,8 @@ class Law(Section):
 class KindReliability(Section):
     """How often one kind of element fails and how long its repair takes."""
 
-    failures_per_year: NonNegative = Field(description=_RATE)
-    repair_hours: Positive = Field(le=MAX_HOURS, description=_REPAIR)
+    failures_per_year: Amount = Field(description=_RATE)
+    repair_hours: Hours = Field(description=_REPAIR)
     uptime: Law = Field(default=Law(), description="The law of times to failure.")
     repair: Law = Field(default=Law(), description="The law of times to repair.")
 
@@ -51,39 +70,39 @@ class KindReliability(Section):
 class LinkReliability(KindReliability):
     """Links: a rate for the equipment at the ends, plus one for each km of cable."""
 
-    failures_per_year: NonNegative = Field(default=0.1, description=_RATE)
-    failures_per_1000km_year: NonNegative = Field(
+    failures_per_year: Amount = Field(default=0.1, description=_RATE)
+    failures_per_1000km_year: Amount = Field(
         default=2, description="Cuts per year and 1,000 km, added to the rate."
     )
-    repair_hours: Positive = Field(default=12, le=MAX_HOURS, description=_REPAIR)
+    repair_hours: Hours = Field(default=12, description=_REPAIR)
 
 
 class NodeReliability(KindReliability):
     """Whole sites."""
 
-    failures_per_year: NonNegative = Field(default=0.05, description=_RATE)
-    repair_hours: Positive = Field(default=8, le=MAX_HOURS, description=_REPAIR)
+    failures_per_year: Amount = Field(default=0.05, description=_RATE)
+    repair_hours: Hours = Field(default=8, description=_REPAIR)
 
 
 class HostReliability(KindReliability):
     """All the servers of a site."""
 
-    failures_per_year: NonNegative = Field(default=0.5, description=_RATE)
-    repair_hours: Positive = Field(default=4, le=MAX_HOURS, description=_REPAIR)
+    failures_per_year: Amount = Field(default=0.5, description=_RATE)
+    repair_hours: Hours = Field(default=4, description=_REPAIR)
 
 
 class VnfReliability(KindReliability):
     """One function's working instances on one node."""
 
-    failures_per_year: NonNegative = Field(default=2, description=_RATE)
-    repair_hours: Positive = Field(default=0.5, le=MAX_HOURS, description=_REPAIR)
+    failures_per_year: Amount = Field(default=2, description=_RATE)
+    repair_hours: Hours = Field(default=0.5, description=_REPAIR)
 
 
 class GroupReliability(KindReliability):
     """Risk groups."""
 
-    failures_per_year: NonNegative = Field(default=0.1, description=_RATE)
-    repair_hours: Positive = Field(default=24, le=MAX_HOURS, description=_REPAIR)
+    failures_per_year: Amount = Field(default=0.1, description=_RATE)
+    repair_hours: Hours = Field(default=24, description=_REPAIR)
 
 
 class ElementReliability(Section):
@@ -91,12 +110,10 @@ class ElementReliability(Section):
 
     kind: FailureKind = Field(description="The kind of failure.")
     element: Id = Field(description=_ELEMENT)
-    failures_per_year: NonNegative | None = Field(
+    failures_per_year: Amount | None = Field(
         default=None, description="The element's whole rate, whatever its length."
     )
-    repair_hours: Positive | None = Field(
-        default=None, le=MAX_HOURS, description=_REPAIR
-    )
+    repair_hours: Hours | None = Field(default=None, description=_REPAIR)
     uptime: Law | None = Field(default=None, description="Its law of times to failure.")
     repair: Law | None = Field(default=None, description="Its law of times to repair.")
 
@@ -123,16 +140,22 @@ class Step(Section):
     )
     kind: FailureKind = Field(description="The kind of failure.")
     element: Id = Field(description=_ELEMENT)
-    at_s: NonNegative | None = Field(default=None, description="From the start.")
-    at_ms: NonNegative | None = Field(default=None, description="From the start.")
-    after_s: NonNegative | None = Field(default=None, description="From the last step.")
-    after_ms: NonNegative | None = Field(
+    at_s: Seconds | None = Field(default=None, description="From the start.")
+    at_ms: Milliseconds | None = Field(default=None, description="From the start.")
+    after_s: Seconds | None = Field(default=None, description="From the last step.")
+    after_ms: Milliseconds | None = Field(
         default=None, description="From the last step."
     )
-    for_s: Positive | None = Field(default=None, description="Time until its repair.")
-    for_ms: Positive | None = Field(default=None, description="Time until its repair.")
-    every_s: Positive | None = Field(default=None, description="A flap's period.")
-    every_ms: Positive | None = Field(default=None, description="A flap's period.")
+    for_s: SomeSeconds | None = Field(
+        default=None, description="Time until its repair."
+    )
+    for_ms: SomeMilliseconds | None = Field(
+        default=None, description="Time until its repair."
+    )
+    every_s: SomeSeconds | None = Field(default=None, description="A flap's period.")
+    every_ms: SomeMilliseconds | None = Field(
+        default=None, description="A flap's period."
+    )
     times: int | None = Field(
         default=None, ge=1, le=MAX_FLAPS, description="How many times it flaps."
     )
@@ -171,9 +194,8 @@ class Drill(Section):
 
     id: Id = Field(description="The drill's name.")
     steps: tuple[Step, ...] = Field(min_length=1, description="What happens, and when.")
-    until_s: Positive | None = Field(
+    until_s: DrillSeconds | None = Field(
         default=None,
-        le=MAX_DRILL_MS / 1000,
         description="When it ends; by default, a second after the last event.",
     )
 

@@ -98,7 +98,7 @@ def _switch_ns(span: Span, onto: Side, loads: Loads) -> int:
         return total
     crossing_ns = onto.crossing_ns
     if network.shared_processing and not onto.route.on_site:
-        joining = None if loads is not network.loads else dict(onto.route.uses)
+        joining = None if loads is not network.loads else onto.route.uses
         crossing_ns = nanoseconds(loads.shared_latency_ms(onto.route, joining))
     return total + onto.delay_ns + onto.route.wake_ns + crossing_ns
 

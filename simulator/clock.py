@@ -1,5 +1,6 @@
 """The simulated clock counts whole nanoseconds, so that equal times compare equal."""
 
+import math
 from typing import TYPE_CHECKING
 
 import simpy
@@ -25,6 +26,11 @@ class Clock(simpy.Environment):
 
         @property
         def now(self) -> int: ...
+
+    def rewind(self) -> None:
+        """Go back to time zero, once nothing is left to happen."""
+        assert self.peek() == math.inf
+        self._now = 0
 
     def after(self, delay_ns: int) -> simpy.Event:
         """A timeout, shared by the spans that ask for the same instant in a row."""

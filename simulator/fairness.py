@@ -52,7 +52,7 @@ def delivered_shares(network: Network) -> dict[LiveChain, float]:
         flow = chain if side is side.span.selected else side
         column = flows.setdefault(flow, len(flows))
         demands[column] = rate = chain.spec.rate_mbps
-        for resource, amount in side.route.uses:
+        for resource, amount in side.route.uses.items():
             if resource in row_of and resources[resource].type == "link" and rate:
                 weights[row_of[resource], column] += amount / rate
     capacities = np.array([resources[r].capacity for r in overloaded], dtype=float)

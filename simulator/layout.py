@@ -1,8 +1,9 @@
 """A plan cut into spans: what each side uses, and which failures break it."""
 
 import math
+from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -12,7 +13,6 @@ from scenarios.model import Chain
 from simulator.clock import nanoseconds
 
 MBIT_PER_MB = 8
-Uses = tuple[tuple[int, float], ...]
 
 
 class Resource(NamedTuple):
@@ -29,17 +29,23 @@ class Resource(NamedTuple):
 class Route:
     """One side of a span.
 
-    `uses` holds (resource, Mbit/s or requests) and `requests` the resource behind
-    each function in turn. `latency_ms` is under `processing: fixed`.
+    It puts `amounts`, in Mbit/s or requests, on `resources`; kept flat, they cost a
+    large sweep few cache misses. `requests` has the resource behind each function in
+    turn. `latency_ms` is under `processing: fixed`.
     """
 
-    uses: Uses
+    resources: tuple[int, ...]
+    amounts: Sequence[float]
     requests: tuple[int, ...]
     delay_ms: float
     latency_ms: float
     wake_ns: int
     on_site: bool
     broken_by: frozenset[Failure]
+
+    @property
+    def uses(self) -> dict[int, float]:
+        return dict(zip(self.resources, self.amounts, strict=True))
 
 
 class SpanLayout(NamedTuple):
@@ -158,7 +164,8 @@ class Layout:
             wake_ms = max(wake_ms, function.activation_ms + move_ms)
         processing_ms = sum(self.resources[r].processing_ms for r in requests)
         return Route(
-            uses=tuple(uses.items()),
+            resources=tuple(uses),
+            amounts=array("d", uses.values()),
             requests=tuple(requests),
             delay_ms=delay_ms,
             latency_ms=delay_ms + processing_ms,

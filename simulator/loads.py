@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from simulator.clock import Clock
-from simulator.layout import Layout, Route, Uses
+from simulator.layout import Layout, Route
 
 # Planned plans sit exactly on their limits, to a solver's precision.
 CAPACITY_TOLERANCE = 1e-6
@@ -35,7 +35,7 @@ class Loads:
         self._resources = layout.resources
         self.load = [0.0] * len(layout.resources)
         for route in sending:
-            for resource, amount in route.uses:
+            for resource, amount in route.uses.items():
                 self.load[resource] += amount
         self.healthy = self.load.copy()
         self._full = [r.capacity * (1 + CAPACITY_TOLERANCE) for r in layout.resources]
@@ -53,20 +53,20 @@ class Loads:
         self.peaks: dict[int, tuple[float, int]] = {}
         self._watch = self.healthy.copy()
 
-    def add(self, uses: Uses) -> None:
+    def add(self, route: Route) -> None:
         if self._env.now != self._changed_at:
             self.settle()
         load, watch = self.load, self._watch
-        for resource, amount in uses:
+        for resource, amount in zip(route.resources, route.amounts):  # noqa: B905
             load[resource] = value = load[resource] + amount
             if value > watch[resource]:
                 self._risen.append(resource)
 
-    def remove(self, uses: Uses) -> None:
+    def remove(self, route: Route) -> None:
         if self._env.now != self._changed_at:
             self.settle()
         load = self.load
-        for resource, amount in uses:
+        for resource, amount in zip(route.resources, route.amounts):  # noqa: B905
             load[resource] -= amount
 
     def settle(self) -> None:

@@ -64,7 +64,7 @@ class Network:
         users = defaultdict(list)
         for span in self.spans:
             for side in span.sides:
-                for resource, _ in side.route.uses:
+                for resource in side.route.resources:
                     users[resource].append(side)
         return users
 
@@ -84,7 +84,7 @@ class Network:
                 broken.append(side)
                 log((now, FAIL, side.index))
                 if self.metering and side.sending:
-                    self.loads.remove(side.route.uses)
+                    self.loads.remove(side.route)
                 if side is side.span.selected:
                     side.span.refresh()
         if announced:
@@ -119,7 +119,7 @@ class Network:
                     mended.append(side.span)
                     log((now, REPAIR, side.index))
                     if self.metering and side.sending:
-                        self.loads.add(side.route.uses)
+                        self.loads.add(side.route)
                     if side is side.span.selected:
                         side.span.refresh()
         for span in mended:
@@ -143,7 +143,7 @@ class Network:
     def crossing_ns(self, side: Side) -> int:
         """How long traffic takes to cross a side that has just begun to send."""
         if self.shared_processing and not side.route.on_site:
-            joining = dict(side.route.uses) if side.causes else None
+            joining = side.route.uses if side.causes else None
             return nanoseconds(self.loads.shared_latency_ms(side.route, joining))
         return side.crossing_ns
 
@@ -158,9 +158,10 @@ class Network:
         return latency_ms
 
     def restore(self, chains: Iterable[LiveChain]) -> None:
-        """Put idle, intact chains back on their primaries, ready for another run."""
+        """Ready an idle network for another run: at time zero, on its primaries."""
+        self.env.rewind()
         if not self.revertive:
             for chain in chains:
                 for span in chain.spans:
                     span.move(span.primary)
-            self.loads.settle()
+        self.loads.settle()

@@ -23,6 +23,8 @@ from simulator.span import LiveChain, Steps
 #   blame     rows of chain, element, downtime
 #   failures  how often each element failed
 Measured = dict[str, Any]
+# Unmeasured time for the spans to react to whatever is down at the start.
+WARM_UP_NS = NS_PER_HOUR
 
 
 class Ledger:
@@ -86,9 +88,7 @@ class Operation:
     def __call__(self, task: tuple[str, int]) -> Measured:
         mode, number = task
         network = self.network(mode)
-        # The spans get an unmeasured hour to react to what is down at the start.
-        opens = network.env.now + NS_PER_HOUR
-        ledger = Ledger(len(network.chains), opens, opens + self.length_ns)
+        ledger = Ledger(len(network.chains), WARM_UP_NS, WARM_UP_NS + self.length_ns)
         network.on_outage = ledger.note
         counts = [0] * len(self.elements)
         for index, (kind, element) in enumerate(self.elements):

@@ -208,9 +208,9 @@ class Span:
         side.sending, side.other.sending = True, False
         if self.network.metering:
             if not side.other.causes:
-                self.network.loads.remove(side.other.route.uses)
+                self.network.loads.remove(side.other.route)
             if not side.causes:
-                self.network.loads.add(side.route.uses)
+                self.network.loads.add(side.route)
 
     def refresh(self) -> None:
         """Tell the chain if traffic has just stopped or started to arrive."""

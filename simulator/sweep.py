@@ -1,7 +1,9 @@
 """The sweep: each failure in turn, from a healthy network, in each mode."""
 
+import gc
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from itertools import compress
 from pathlib import Path
@@ -34,6 +36,22 @@ MAX_PAIR_ROWS = 20_000_000
 Task = tuple[str, int, Sequence[Trial]]
 
 
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Hold off the cycle collector: a sweep makes no cycles for it to find.
+
+    Its passes over every span would make the time grow faster than the chains.
+    """
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@collector_paused()
 def simulate(
     plan: Plan,
     *,
@@ -109,6 +127,7 @@ class Sweeper:
             self._benches[mode] = Bench(Network(self.layout, mode))
         return self._benches[mode]
 
+    @collector_paused()
     def __call__(self, task: Task) -> Batch:
         mode, first, trials = task
         bench = self.bench(mode)
@@ -121,17 +140,18 @@ def _tabulate(
     sweeper: Sweeper, modes: Sequence[str], trials: list[Trial], batches: list[Batch]
 ) -> dict[str, pd.DataFrame]:
     each, parts = len(batches) // len(modes), []
-    for mode in modes:
-        own, batches[:each] = batches[:each], []
+    by_mode = {mode: batches[i * each : (i + 1) * each] for i, mode in enumerate(modes)}
+    for mode, own in by_mode.items():
         network = sweeper.bench(mode).network
         tabulator = Tabulator(network, mode, sweeper.singles, trials, own)
         parts.append(tabulator.tables(sweeper.repair_ns))
-    if len(parts) == 1:
-        return parts[0]
-    return {
-        name: pd.concat([part.pop(name) for part in parts], ignore_index=True)
-        for name in TABLES
-    }
+    tables = parts[0]
+    if len(parts) > 1:
+        tables = {
+            name: pd.concat([part[name] for part in parts], ignore_index=True)
+            for name in tables
+        }
+    return {**tables, "events": tabulator.events(by_mode)}
 
 
 def _check_depth(depth: int, sample: int | None) -> None:

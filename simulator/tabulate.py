@@ -51,11 +51,11 @@ class Tabulator:
         self.overloads = self._joined("overloads", 5)
 
     def tables(self, repair_ns: Sequence[int]) -> dict[str, pd.DataFrame]:
+        """All but `events`."""
         chains = self._chains()
         return {
             "outcomes": self._outcomes(chains),
             "violations": self._violations(),
-            "events": self._events(),
             "failures": self._failures(repair_ns),
             "chains": chains,
             "links": self._links(),
@@ -72,16 +72,16 @@ class Tabulator:
     ) -> pd.DataFrame:
         """A table from its own columns; those that name the failure are added."""
         failure = np.asarray(failure, dtype=np.int64)
-        first = np.zeros(len(failure), dtype=np.intp)
-        named: Mapping[str, Any] = {
-            "scheme": texts([self.network.layout.plan.scheme], first),
-            "mode": texts([self.mode], first),
+        named: Data = {
+            "scheme": texts([self.network.layout.plan.scheme]).repeat(len(failure)),
             "kind": self.kinds.take(failure),
             "element": self.elements.take(failure),
             "promised": self.promised[failure],
             "failure": failure,
             **data,
         }
+        if "mode" not in named:
+            named["mode"] = texts([self.mode]).repeat(len(failure))
         return pd.DataFrame({name: named[name] for name in columns}, copy=False)
 
     def _chains(self) -> pd.DataFrame:
@@ -135,17 +135,25 @@ class Tabulator:
         }
         return self._frame(results.VIOLATIONS, np.append(-always, failure), data)
 
-    def _events(self) -> pd.DataFrame:
-        failure, time_ns, event, side = self._joined("events", 4)
-        spans, (span, backup) = self.network.spans, np.divmod(side.astype(np.intp), 2)
+    def events(self, by_mode: Mapping[str, Sequence[Batch]]) -> pd.DataFrame:
+        """Every mode's log, built in one piece as it may have millions of rows."""
+        logs = [batch["events"] for own in by_mode.values() for batch in own]
+        rows = [sum(len(batch["events"]) for batch in own) for own in by_mode.values()]
+
+        def column(index: int, kind: type = np.intp) -> np.ndarray:
+            parts = [np.empty(0), *(log[:, index] for log in logs)]
+            return np.concatenate(parts, dtype=kind, casting="unsafe")
+
+        spans, side = self.network.spans, column(3)
         data = {
-            "chain": texts([each.chain.spec.id for each in spans], span),
-            "span": texts([each.name for each in spans], span),
-            "time_ms": time_ns / NS_PER_MS,
-            "event": texts(EVENT_NAMES, event),
-            "side": texts(SIDE_NAMES, backup),
+            "mode": texts(list(by_mode)).repeat(rows),
+            "chain": texts([s.chain.spec.id for s in spans for _ in SIDE_NAMES], side),
+            "span": texts([s.name for s in spans for _ in SIDE_NAMES], side),
+            "time_ms": column(1, float) / NS_PER_MS,
+            "event": texts(EVENT_NAMES, column(2)),
+            "side": texts(SIDE_NAMES * len(spans), side),
         }
-        return self._frame(results.EVENTS, failure, data)
+        return self._frame(results.EVENTS, column(0), data)
 
     def _failures(self, repair_ns: Sequence[int]) -> pd.DataFrame:
         count = len(self.trials)

@@ -35,21 +35,20 @@ class Bench:
         self._outcomes: list[float] = []
         self._switched: list[str] = []
         self._overloads: list[float] = []
-        self._logged: list[tuple[int, int, int]] = []
+        self._logged: list[tuple[int, int]] = []
         self._seen: dict[LiveChain, tuple[int, float, str]] = {}
         self._shares: dict[LiveChain, float] = {}
 
     def run(self, number: int, repairs: Sequence[tuple[int, Failure]]) -> None:
         """Fail the elements together; repair each after its nanoseconds, in order."""
         network = self.network
-        start = network.env.now
         network.loads.label = number
         network.keep_log(len(repairs) == 1)
         self._seen, self._shares = {}, {}
         network.env.process(self._fail_and_repair(repairs))
         network.env.run()
-        self._logged.append((number, start, len(network.trace) // 3))
-        self._record(number, start)
+        self._logged.append((number, len(network.trace) // 3))
+        self._record(number)
         network.restore(self._seen)
 
     def _fail_and_repair(self, repairs: Sequence[tuple[int, Failure]]) -> Steps:
@@ -71,12 +70,12 @@ class Bench:
         """Note how each chain has settled, while every element is still down."""
         network = self.network
         touched = {
-            side.span.chain
+            side.span.chain: None
             for failure in failures
             for side in network.broken_by.get(failure, ())
         }
         if network.shared_processing:
-            touched |= self._slowed(touched)
+            touched |= dict.fromkeys(self._slowed(set(touched)))
         for chain in touched:
             if chain.down:
                 at_end = not chain.end_failures.isdisjoint(failures)
@@ -128,7 +127,7 @@ class Bench:
         for chain in squeezed.difference(self._seen):
             self._seen[chain] = (UNAFFECTED, network.latency_ms(chain), "")
 
-    def _record(self, number: int, start: int) -> None:
+    def _record(self, number: int) -> None:
         seen, shares = self._seen, self._shares
         for chain, (outcome, latency_ms, switched) in seen.items():
             running = outcome < LOST
@@ -142,7 +141,7 @@ class Bench:
             chain.outage_ns = 0
         worst: dict[int, list[float]] = {}
         for overload in self.network.loads.take_overloads():
-            start_ms = (overload.start - start) / NS_PER_MS
+            start_ms = overload.start / NS_PER_MS
             row = worst.setdefault(overload.resource, [0, start_ms, 0])
             end = math.nan if overload.end is None else overload.end
             row[0] = max(row[0], overload.peak)
@@ -153,7 +152,7 @@ class Bench:
     def take(self) -> Batch:
         """Hand over all that was measured since the last call."""
         loads = self.network.loads
-        outcomes = np.array(self._outcomes, dtype=float).reshape(-1, 7)
+        outcomes = np.fromiter(self._outcomes, float).reshape(-1, 7)
         order = np.lexsort((outcomes[:, 1], outcomes[:, 0]))
         peaks = [(by, r, peak) for r, (peak, by) in sorted(loads.peaks.items())]
         batch = {
@@ -169,14 +168,8 @@ class Bench:
 
     def _take_events(self) -> np.ndarray:
         trace = self.network.trace
-        numbers, starts, ends = zip(*self._logged, strict=True)
-        counts = np.diff(ends, prepend=0)
-        # Months of repairs add up past 64 bits, so subtract as Python integers.
-        times = np.array(trace[::3], dtype=object)
-        times -= np.repeat(np.array(starts, dtype=object), counts)
-        events = np.empty((len(times), 4), dtype=float)
-        events[:, 0], events[:, 1] = np.repeat(numbers, counts), times
-        events[:, 2], events[:, 3] = trace[1::3], trace[2::3]
+        numbers, ends = zip(*self._logged, strict=True)
+        events = np.fromiter(trace, float, len(trace)).reshape(-1, 3)
         trace.clear()
         self._logged.clear()
-        return events
+        return np.column_stack((np.repeat(numbers, np.diff(ends, prepend=0)), events))

@@ -1,11 +1,14 @@
 """An ordered, resumable map over tasks: in this process, on many cores or on Dask."""
 
+import os
 import pickle
 import threading
+import time
 import warnings
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, closing
+from functools import cache
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
@@ -91,6 +94,24 @@ def _call(pickled: bytes, index: int, task: object) -> tuple[int, Any]:
     return index, result
 
 
+def _call_for(parent: int, pickled: bytes, index: int, task: object) -> tuple[int, Any]:
+    if os.getpid() != parent and os.name == "posix":
+        _die_with(parent)
+    return _call(pickled, index, task)
+
+
+@cache
+def _die_with(parent: int) -> None:
+    """End this local worker if its run is killed, which would leave it waiting."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
 def _on_cores(pickled: bytes, todo: Mapping[int, Any], jobs: int) -> Finished:
     from joblib import Parallel, cpu_count, delayed
     from joblib.externals.loky.process_executor import TerminatedWorkerError
@@ -102,7 +123,8 @@ def _on_cores(pickled: bytes, todo: Mapping[int, Any], jobs: int) -> Finished:
         batch_size=1,
         return_as="generator_unordered",
     )
-    results = pool(delayed(_call)(pickled, *item) for item in todo.items())
+    call = delayed(_call_for)
+    results = pool(call(os.getpid(), pickled, *item) for item in todo.items())
     try:
         for result in results:  # noqa: UP028  (`yield from` would close it noisily)
             yield result

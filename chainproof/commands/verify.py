@@ -61,6 +61,8 @@ def execute(args: argparse.Namespace) -> int:
         out.print(f"Tried the healthy network and {extent(results)}.")
         if kinds:
             out.print(f"Kinds of failure: {kinds}.")
+        elif args.kinds is None:
+            out.print("To try failures that it does not promise, give --kinds.")
         if args.depth == 2:
             out.print(
                 "Pairs go beyond the promise, which is for one failure at a time."

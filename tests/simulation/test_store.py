@@ -1,4 +1,4 @@
-"""The results folder: what comes back, what stays, and what is never shown as current."""
+"""The results folder: what comes back, what stays, and what is left out as stale."""
 
 import csv
 import json

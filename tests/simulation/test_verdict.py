@@ -57,14 +57,14 @@ def test_the_reference_plans_keep_their_promises(scheme):
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_every_strict_plan_on_random_networks_keeps_its_promise(scheme):
     found = 0
-    for seed in range(6):
-        planning = {"processing": "shared" if seed % 3 == 2 else "fixed"}
+    settings = ({}, {"processing": "shared"}, {"backup_capacity": "shared"})
+    for seed, planning in enumerate(3 * settings):
         data = random_scenario(Random(seed)) | {"planning": planning}
         plan = solve(scenario_from_dict(data), scheme, time_limit_s=1)
         if plan.found:
             found += 1
             assert rows(verdict_of(plan).breaches, "sentence") == []
-    assert found >= 3
+    assert found >= 5
 
 
 def test_an_outage_limit_may_hold_in_one_mode_alone():

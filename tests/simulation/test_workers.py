@@ -28,7 +28,7 @@ def die(done, total):
     if done == 5:
         os.kill(os.getpid(), signal.SIGKILL)
 
-simulate(tangled(), depth=2, checkpoint=sys.argv[1], progress=die)
+simulate(tangled(), depth=2, jobs=2, checkpoint=sys.argv[1], progress=die)
 """
 
 
@@ -87,7 +87,9 @@ def test_a_file_that_is_no_journal_is_left_alone(tmp_path):
 
 def test_a_killed_sweep_resumes_with_nothing_lost(tmp_path, alone):
     path = tmp_path / "journal"
-    killed = subprocess.run([sys.executable, "-c", KILLED_RUN, path], cwd=ROOT)
+    # The pipes close only once the orphaned workers have ended too.
+    command = [sys.executable, "-c", KILLED_RUN, path]
+    killed = subprocess.run(command, cwd=ROOT, capture_output=True, timeout=120)
     assert killed.returncode == -signal.SIGKILL
     counts = []
     resumed = simulate(
