@@ -224,3 +224,9 @@ def test_a_zoo_network_is_the_same_as_gml_and_graphml() -> None:
     assert paths
     for path in paths:
         assert open_scenario(path) == open_scenario(path.with_suffix(".gml"))
+
+
+@needs_zoo
+def test_a_disconnected_zoo_network_runs_to_a_report(tmp_path: Path) -> None:
+    assert main(["run", str(ZOO / "Ntt.gml"), "--out", str(tmp_path)]) == 0
+    assert "16 separate parts" in (tmp_path / "report.html").read_text("utf-8")
