@@ -1,6 +1,8 @@
 """`chainproof availability`: years of random failures, and each chain's nines."""
 
 import argparse
+import math
+from collections.abc import Callable
 
 import pandas as pd
 
@@ -40,8 +42,9 @@ def execute(args: argparse.Namespace) -> int:
     save_availability(result, args.out, command=args.command_line)
     journal.unlink(missing_ok=True)
     failures = counted(result.elements["failures"].sum(), "failure")
+    years = "a year" if result.years == 1 else f"{result.years:g} years"
     out.print(
-        f"{plan.scheme} on {plan.scenario.name}: {failures} in {result.years:g} years "
+        f"{plan.scheme} on {plan.scenario.name}: {failures} in {years} "
         f"(seed {result.seed}). Least available first; downtime in seconds a year."
     )
     print_table(_summary(result))
@@ -54,13 +57,11 @@ def _summary(result: Availability) -> pd.DataFrame:
     worst = result.blame.drop_duplicates(["mode", "chain"])
     chains = result.chains.merge(worst, "left", ["mode", "chain"])
     chains = chains.sort_values("availability", kind="stable")
-    low, high, seen, analytic = (
-        [f"{100 * share:.5f}" for share in chains[name]]
-        for name in (
-            *("availability_low", "availability_high"),
-            *("availability", "analytic_availability"),
-        )
+    low, seen, analytic = (
+        _percents(chains[name], math.floor)
+        for name in ("availability_low", "availability", "analytic_availability")
     )
+    high = _percents(chains["availability_high"], math.ceil)
     interval = f"{result.confidence:.0%} interval"
     causes = ("switchover", "unprotected", "endpoint")
     return pd.DataFrame(
@@ -78,10 +79,17 @@ def _summary(result: Availability) -> pd.DataFrame:
     )
 
 
+def _percents(shares: pd.Series, rounding: Callable[[float], int]) -> list[str]:
+    """Rounded one way, so that a second of downtime never shows as 100%."""
+    return [f"{rounding(share * 1e7) / 1e5:.5f}" for share in shares]
+
+
 def _print_caveats(result: Availability) -> None:
     if len(result.chains):
         error = 100 * result.chains["analytic_error"].max()
-        out.print(f"The analytic figures are right to within {error:.2g} points.")
+        out.print(
+            f"The analytic figures are right to within {error:.2g} percentage points."
+        )
     if unserved := len(result.plan.unserved):
         out.print(
             f"Left out, as the plan does not serve them: {unserved:,} of the chains."

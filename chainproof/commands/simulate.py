@@ -1,11 +1,12 @@
 """`chainproof simulate`: sweep one plan and write its tables."""
 
 import argparse
+from pathlib import Path
 
 from chainproof.commands import options
 from chainproof.commands.display import extent, print_saved, print_table
 from chainproof.console import out, progress
-from simulator.folder import listing
+from simulator.folder import Listed, listing
 from simulator.results import Results
 from simulator.store import SWEEP, check_folder, save_results
 from simulator.sweep import simulate
@@ -23,7 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     plan = options.read_plan(args)
     check_folder(args.out, plan, SWEEP)
-    earlier = {listed.scheme for listed in listing(args.out, SWEEP)}
+    earlier = listing(args.out, SWEEP)
     journal = args.out / f".sweep-{plan.scheme}.journal"
     with progress("Simulating") as advance:
         settings = options.sweep_options(args)
@@ -33,11 +34,25 @@ def execute(args: argparse.Namespace) -> int:
     if plan.found:
         _print_sweep(results)
     out.print(judge(results).headline)
-    if gone := earlier - {listed.scheme for listed in listing(args.out, SWEEP)}:
-        schemes = ", ".join(sorted(gone))
-        out.print(f"Replaced the rows of {schemes}, which no longer fit this scenario.")
+    _print_replaced(earlier, results, args.out)
     print_saved(args.out, "outcomes.csv, violations.csv, events.csv and more")
     return 0
+
+
+def _print_replaced(earlier: list[Listed], results: Results, folder: Path) -> None:
+    """Say so if the folder now holds less than it did."""
+    staying = {listed.scheme for listed in listing(folder, SWEEP)}
+    if gone := [listed.scheme for listed in earlier if listed.scheme not in staying]:
+        schemes = ", ".join(gone)
+        out.print(f"Dropped the rows of {schemes}, made for another scenario or plan.")
+    for listed in earlier:
+        if listed.scheme == results.plan.scheme:
+            before = listed.settings
+            covered = [*before.get("kinds", ()), *before.get("modes", ())]
+            less = [x for x in covered if x not in (*results.kinds, *results.modes)]
+            less += ["pairs"] * (before.get("depth") == 2 and results.depth == 1)
+            if less:
+                out.print(f"This replaces a sweep that also had {', '.join(less)}.")
 
 
 def _print_sweep(results: Results) -> None:

@@ -104,6 +104,15 @@ def test_the_commands_share_one_folder_and_leave_no_journal(run, tmp_path):
     assert not list((tmp_path / "out").glob(".*"))
 
 
+def test_simulate_says_what_it_replaces(run):
+    run("simulate plan.json --out out", scheme="virtual-node")
+    run("simulate plan.json --depth 2 --out out")
+    said = run("simulate plan.json --kinds link,node,host,group --out out")[1]
+    assert "also had vnf, pairs." in said
+    said = run("simulate plan.json --out out", chains=[chain("c2")])[1]
+    assert "Dropped the rows of virtual-node" in said
+
+
 def test_drill_plays_the_scenarios_own_drills_by_name(run):
     drills = [{"id": name, "steps": [fail("S-A", 0)]} for name in ("one", "two")]
     assert run("drill plan.json --drill two --out out", drills=drills)[0] == 0

@@ -14,6 +14,7 @@ from simulator import store
 from simulator.availability import simulate_years
 from simulator.csvfile import read_csv, write_csv
 from simulator.sweep import simulate
+from tests.paths import ROOT
 from tests.simulation.cases import chain, diamond, fail, nsfnet, played
 
 AWKWARD = [
@@ -173,3 +174,11 @@ def test_a_damaged_folder_gives_a_clear_error(tmp_path, damage, message):
     damage(tmp_path)
     with pytest.raises(InputError, match=message):
         store.load_results(tmp_path)
+
+
+def test_every_file_and_column_is_in_the_manual():
+    manual = (ROOT / "docs" / "results.md").read_text(encoding="utf-8")
+    for part in store.PARTS:
+        for name, columns in part.tables.items():
+            assert f"`{part.file(ROOT, name).name}`" in manual
+            assert [column for column in columns if f"`{column}`" not in manual] == []
