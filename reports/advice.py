@@ -11,6 +11,7 @@ from reports.runs import Run
 from reports.words import KIND_NAMES, duration, joined, rate
 from scenarios.problems import counted
 from scenarios.settings import FAILURE_KINDS
+from simulator.failures import single_failures
 
 
 class Choice(NamedTuple):
@@ -27,7 +28,7 @@ class Headline(NamedTuple):
 
 
 def swept_kinds(runs: Sequence[Run]) -> list[str]:
-    return [k for k in FAILURE_KINDS if any(k in run.survival.index for run in runs)]
+    return [k for k in FAILURE_KINDS if any(k in run.survival for run in runs)]
 
 
 def choose(runs: Sequence[Run], kinds: Sequence[str]) -> Choice | None:
@@ -36,7 +37,7 @@ def choose(runs: Sequence[Run], kinds: Sequence[str]) -> Choice | None:
     It leaves the least traffic unserved, then loses the least over those failures,
     then breaks the fewest other limits, then costs least, then switches soonest.
     """
-    tried = [run for run in runs if set(kinds) <= set(run.results.kinds)]
+    tried = [run for run in runs if set(kinds) <= set(run.survival)]
     if not tried:
         return None
     best = min(tried, key=lambda run: (_harm(run, kinds), _cost(run)))
@@ -44,14 +45,14 @@ def choose(runs: Sequence[Run], kinds: Sequence[str]) -> Choice | None:
 
 
 def _harm(run: Run, kinds: Sequence[str]) -> tuple[float, ...]:
-    rows = run.survival[run.survival.index.isin(kinds)]
+    rows = [row for kind, row in run.survival.items() if kind in kinds]
     chains = run.plan.scenario.chain_by_id
     return (
         round(sum(chains[chain.id].rate_mbps for chain in run.plan.unserved), 6),
-        round(rows["lost_mbps"].sum(), 6),
-        (rows["failures"] - rows["survived"]).sum(),
+        round(sum(row.lost_mbps for row in rows), 6),
+        sum(row.failures - row.survived for row in rows),
         not run.sound,
-        rows["degraded"].sum(),
+        sum(row.degraded for row in rows),
     )
 
 
@@ -64,24 +65,25 @@ def headline(runs: Sequence[Run]) -> Headline:
     """The advice against every kind of failure that was swept."""
     if not runs:
         return Headline("No scheme has a plan.", "There was nothing to simulate.")
-    kinds = swept_kinds(runs)
     # Schemes swept for different kinds can be compared only on the widest sweep.
-    widest = max(runs, key=lambda run: len(run.results.kinds))
-    kinds = [kind for kind in kinds if kind in widest.results.kinds]
+    kinds = list(max(runs, key=lambda run: len(run.survival)).survival)
     choice = choose(runs, kinds)
     assert choice is not None
     run, alone = choice.run, len({run.scheme for run in runs}) == 1
-    what = "every single failure"
-    if len(run.results.kinds) < len(FAILURE_KINDS):
-        what += f" tried ({joined([KIND_NAMES[kind].lower() for kind in kinds])})"
+    if not kinds:
+        return Headline("No failure was tried.", _price(run), choice)
+    what = "any one failure"
+    if len(run.failures) < len(single_failures(run.plan)):
+        names = joined([KIND_NAMES[kind].lower() for kind in kinds])
+        what += f" of those tried ({names})"
     if choice.withstands and alone:
         title = f"The {run.scheme} plan survives {what}."
     elif choice.withstands:
         title = f"Use {run.scheme}: the cheapest plan here that survives {what}."
     elif alone:
-        title = f"The {run.scheme} plan does not withstand {what}."
+        title = f"The {run.scheme} plan has weak points."
     else:
-        title = f"No plan here withstands {what}; {run.scheme} comes closest."
+        title = f"Every plan here has weak points; {run.scheme} fares best."
     return Headline(title, " ".join([_price(run), *_shortfalls(run)]), choice)
 
 

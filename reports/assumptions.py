@@ -10,7 +10,7 @@ from scenarios.settings import FAILURE_KINDS
 
 BACKUP_CAPACITY = {
     "dedicated": "Every backup has its own reserved capacity.",
-    "shared": "Backups share capacity: only the worst promised failure is reserved for.",
+    "shared": "Backups share capacity: enough for the worst promised failure.",
     "none": "Nothing is reserved for backups, so a switch can overload the network.",
 }
 PROCESSING = {
@@ -19,7 +19,7 @@ PROCESSING = {
 }
 OBJECTIVES = {
     "nodes": "Plans use as few active nodes as the planner could manage.",
-    "load": "Plans keep the busiest link as lightly loaded as the planner could manage.",
+    "load": "Plans keep the load on the busiest link as low as they can.",
 }
 
 
@@ -44,9 +44,9 @@ def _timers(scenario: Scenario) -> Iterator[str]:
         timers.hold_off_ms
     )
     yield (
-        f"A fault is detected in {duration(timers.detection_ms)}{hold_off} and a switch "
-        f"takes {duration(timers.switch_ms)}. These are assumptions, not measurements "
-        "of your equipment."
+        f"A fault is detected in {duration(timers.detection_ms)}{hold_off} and a "
+        f"switch takes {duration(timers.switch_ms)}. These are assumptions, not "
+        "measurements of your equipment."
     )
     yield (
         "Outage counts from the failure. The usual 50 ms target counts from detection, "
@@ -91,7 +91,8 @@ def _failures(scenario: Scenario, contents: Contents) -> Iterator[str]:
 def _rules(scenario: Scenario) -> Iterator[str]:
     planning = scenario.planning
     yield OBJECTIVES[planning.objective]
-    yield f"{BACKUP_CAPACITY[planning.backup_capacity]} {PROCESSING[planning.processing]}"
+    yield BACKUP_CAPACITY[planning.backup_capacity]
+    yield PROCESSING[planning.processing]
     if planning.rules == "published":
         yield "Plans follow the paper's printed equations, which can break a promise."
     if planning.partial:
@@ -102,6 +103,7 @@ def _cost(contents: Contents) -> Iterator[str]:
     yield "Cheapest means the fewest active nodes, then the least reserved bandwidth."
     if any(plan.scheme == "virtual-link" for plan in contents.plans):
         yield (
-            "Under virtual-link each instance has a standby at the same site. It counts "
-            "against neither cores nor requests, so that scheme costs more than shown."
+            "Under virtual-link each instance has a standby at the same site. It "
+            "counts against neither cores nor requests, so that scheme costs more "
+            "than shown."
         )

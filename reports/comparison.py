@@ -23,14 +23,22 @@ from reports.words import (
 )
 from scenarios.problems import counted
 from scenarios.settings import MODES
+from simulator.failures import promised_kinds
 
 MODE_MEANINGS = {"1+1": "both sides always send", "1:1": "the backup waits, idle"}
+PROMISED_NAMES = {
+    "link": "links",
+    "node": "sites",
+    "host": "servers",
+    "vnf": "functions",
+    "group": "risk groups",
+}
 Runs = Sequence[Run]
 
 
 @dataclass(frozen=True)
 class Cell:
-    """`tone` is good, warn, bad or empty. `cause` names a worst case, found at `href`."""
+    """`tone` is good, warn, bad or empty. `cause` names the worst case at `href`."""
 
     value: str = "-"
     note: str = ""
@@ -58,8 +66,10 @@ def comparison(contents: Contents) -> dict[str, list[Row]]:
 
     cost = [
         row("Active nodes", "sites that run functions", _nodes),
-        row("Reserved bandwidth", "summed over all links", _bandwidth),
+        row("Reserved bandwidth", "on all links", _bandwidth),
     ]
+    if contents.scenario.planning.objective == "load":
+        cost.append(row("Fullest link", "share reserved", _objective))
     survival = [
         row(KIND_NAMES[kind], KIND_MEANINGS[kind], partial(_survival, runs, kind))
         for kind in swept_kinds(runs)
@@ -74,20 +84,23 @@ def comparison(contents: Contents) -> dict[str, list[Row]]:
     worst += [
         row("Latency headroom", "left in the tightest budget", _headroom),
         row("Traffic lost", "until the repair", _loss),
-        row("Link load", "share of capacity", _load),
+        row("Link load", "share of capacity carried", _load),
     ]
-    verdict = [row("Promise", "what the scheme claims to survive", _promise)]
-    return {
-        "Cost": cost,
-        "Failures survived": survival,
-        "Worst case": worst,
-        "Verdict": verdict,
-    }
+    survival.append(row("Promise", "what the scheme claims", _promise))
+    return {"Cost": cost, "Failures survived": survival, "Worst case": worst}
 
 
 def _nodes(own: Runs) -> Cell:
     plan = own[0].plan
-    return Cell(f"{len(plan.active_nodes):,}", status_phrase(plan))
+    minimised = plan.scenario.planning.objective == "nodes"
+    return Cell(f"{len(plan.active_nodes):,}", status_phrase(plan) if minimised else "")
+
+
+def _objective(own: Runs) -> Cell:
+    plan = own[0].plan
+    if plan.objective is None or plan.scenario.planning.objective != "load":
+        return Cell()
+    return Cell(percent(plan.objective), status_phrase(plan))
 
 
 def _bandwidth(own: Runs) -> Cell:
@@ -95,21 +108,23 @@ def _bandwidth(own: Runs) -> Cell:
     held, dedicated = run.reserved.backup_mbps, run.reserved.dedicated_backup_mbps
     if dedicated and run.plan.backup_capacity == "shared":
         saving = percent(1 - held / dedicated)
-        note = f"{rate(held)} for backups: {saving} less than dedicated"
-    elif dedicated:
-        note = f"{rate(held) if held else 'none'} for backups"
+        note = f"backups share {rate(held)}, {saving} less than dedicated"
+    elif dedicated and not held:
+        note = "none for backups"
     return Cell(rate(run.reserved_mbps), note)
 
 
 def _survival(runs: Runs, kind: str, own: Runs) -> Cell:
-    if kind not in own[0].survival.index:
+    if kind not in own[0].survival:
         return Cell(note="not tried")
-    tried, survived = (own[0].survival[name][kind] for name in ("failures", "survived"))
-    degraded = max(run.survival["degraded"][kind] for run in own)
-    tone = "bad" if survived < tried else "warn" if degraded else "good"
-    cell = Cell(f"{survived:,} of {tried:,}", tone=tone)
+    tally = own[0].survival[kind]
+    degraded = max(run.survival[kind].degraded for run in own)
+    tone = "bad" if tally.survived < tally.failures else "warn" if degraded else "good"
+    cell = Cell(str(tally), tone=tone)
     if degraded:
         cell = replace(cell, note=f"{degraded:,} of them over a limit")
+    elif tone == "good" and own[0].plan.unserved:
+        cell = replace(cell, note="for the chains served", tone="warn")
     choice = choose(runs, [kind])
     if choice and choice.run in own and len(own) < len(runs):
         return replace(cell, tag="cheapest" if choice.withstands else "closest")
@@ -117,11 +132,10 @@ def _survival(runs: Runs, kind: str, own: Runs) -> Cell:
 
 
 def _pairs(own: Runs) -> Cell:
-    pairs = own[0].pairs
-    if pairs.empty:
+    if own[0].pairs.empty:
         return Cell(note="not tried")
     note = "" if own[0].results.sample is None else "a random sample"
-    return Cell(f"{(pairs['lost'] == 0).sum():,} of {len(pairs):,}", note)
+    return Cell(str(own[0].pair_survival), note)
 
 
 def _linked(cell: Cell, run: Run, case: Case) -> Cell:
@@ -193,7 +207,8 @@ def _promise(own: Runs) -> Cell:
     if run.untested:
         left = joined([KIND_NAMES[kind].lower() for kind in run.untested])
         return Cell("Kept as far as tried", f"not tried: {left}", tone="warn")
-    return Cell("Kept", tone="good")
+    kinds = joined([PROMISED_NAMES[kind] for kind in promised_kinds(run.plan)])
+    return Cell("Kept", f"for {kinds}", tone="good")
 
 
 def _declared(plan: Plan) -> str:

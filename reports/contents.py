@@ -15,7 +15,7 @@ from simulator.results import Results
 
 @dataclass(frozen=True, kw_only=True)
 class Contents:
-    """The sweeps of one scenario, in the usual order, and what was saved beside them."""
+    """One scenario's sweeps, in the usual order, and what was saved beside them."""
 
     results: Sequence[Results]
     availability: Sequence[Availability] = ()

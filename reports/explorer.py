@@ -20,6 +20,7 @@ from simulator.verdict import HEALTHY
 
 # What keeps the page small. Counts on the page are always of every row.
 MOST_OUTCOMES, MOST_PAIRS, MOST_OVERLOADS = 120_000, 300, 20
+OUTCOMES_PER_ROUTE = 6  # Each chain's routes take some of the room.
 OUTCOME_FIELDS = [
     *("place", "outcome", "outage_ms", "switching_ms", "latency_after_ms", "lost_mbit"),
     *("within_budget", "overloaded", "degraded", "delivered_share", "switched"),
@@ -53,11 +54,12 @@ def records(frame: pd.DataFrame) -> list[tuple]:
 
 
 def _values(column: pd.Series) -> list:
-    if column.dtype == bool:
-        return column.astype(int).tolist()
-    if column.dtype != float:
-        return column.astype(object).where(column.notna(), None).tolist()
-    codes, values = pd.factorize(column.round(6).where(np.isfinite(column)))
+    cells = column.to_numpy()
+    if cells.dtype.kind in "bi":
+        return cells.astype(int).tolist()
+    if cells.dtype.kind != "f":
+        return np.where(pd.isna(cells), np.array(None), cells).tolist()
+    codes, values = pd.factorize(np.where(np.isfinite(cells), cells.round(6), np.nan))
     short = [int(v) if v.is_integer() else v for v in values.tolist()]
     return np.array([*short, None], dtype=object)[codes].tolist()
 
@@ -126,11 +128,13 @@ def chains_per_failure(runs: Sequence[Run]) -> int | None:
     counts = np.concatenate(
         [[0], *(_touched(run, shown_failures(run)) for run in runs)]
     )
-    if counts.sum() <= MOST_OUTCOMES:
+    chains = len(runs[0].plan.scenario.chains)
+    room = max(MOST_OUTCOMES // 4, MOST_OUTCOMES - OUTCOMES_PER_ROUTE * chains)
+    if counts.sum() <= room:
         return None
     limits = np.arange(1, counts.max() + 1)
     totals = np.cumsum(len(counts) - np.searchsorted(np.sort(counts), limits))
-    return max(1, int((totals <= MOST_OUTCOMES).sum()))
+    return max(1, int((totals <= room).sum()))
 
 
 def _touched(run: Run, failures: pd.DataFrame) -> np.ndarray:

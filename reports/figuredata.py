@@ -5,53 +5,57 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from reports.runs import Run, one_per_scheme
+from reports.runs import Run, Survival, one_per_scheme
 from reports.words import KIND_NAMES, run_name
 from scenarios.settings import FAILURE_KINDS
 from simulator.availabilityresult import Availability
 
 MOST_LATENCY_CHAINS = 8
-MOST_HEAT_CHAINS, MOST_HEAT_FAILURES = 20, 48
+MOST_HEAT_CHAINS, MOST_HEAT_FAILURES = 12, 48
 HEAT_STATES = ("not interrupted", "recovered", "over a limit", "lost", "own end point")
+QUARTERS = [0, 0.25, 0.5, 0.75, 1]
 SECONDS_A_YEAR = 365.25 * 86_400
 
 
 def survival(runs: Sequence[Run]) -> pd.DataFrame:
-    """By scheme and kind, the failures tried and survived; pairs are a kind too."""
+    """By scheme and kind, the failures tried and survived."""
     rows = [
-        (run.scheme, KIND_NAMES[kind], *run.survival.loc[kind, "failures":"survived"])
+        (run.scheme, KIND_NAMES[kind], *run.survival[kind])
         for kind in FAILURE_KINDS
         for run in one_per_scheme(runs)
-        if kind in run.survival.index
+        if kind in run.survival
     ]
-    frame = pd.DataFrame(rows, columns=["scheme", "kind", "failures", "survived"])
+    return _survival_frame(rows)
+
+
+def _survival_frame(rows: list[tuple]) -> pd.DataFrame:
+    frame = pd.DataFrame(rows, columns=["scheme", "kind", *Survival._fields])
     return frame.assign(percent=100 * frame["survived"] / frame["failures"])
 
 
 def pair_survival(runs: Sequence[Run]) -> pd.DataFrame:
     """By scheme, the pairs of failures tried, and those that lose no chain."""
     rows = [
-        (run.scheme, len(run.pairs), int((run.pairs["lost"] == 0).sum()))
+        (run.scheme, "pair", *run.pair_survival)
         for run in one_per_scheme(runs)
         if len(run.pairs)
     ]
-    frame = pd.DataFrame(rows, columns=["scheme", "failures", "survived"])
-    return frame.assign(percent=100 * frame["survived"] / frame["failures"])
+    return _survival_frame(rows)
 
 
-def outage_percentiles(runs: Sequence[Run]) -> pd.DataFrame:
-    """By run, the 0th to the 100th percentile of the switchover outages."""
+def outage_quartiles(runs: Sequence[Run]) -> pd.DataFrame:
+    """By run, the least, the quartiles and the worst of the switchover outages."""
     rows = [
-        (run.scheme, run.name, outage_ms)
+        (run.scheme, run.name, *run.recovered["outage_ms"].quantile(QUARTERS))
         for run in runs
         if len(run.recovered)
-        for outage_ms in np.percentile(run.recovered["outage_ms"], range(101))
     ]
-    return pd.DataFrame(rows, columns=["scheme", "run", "outage_ms"])
+    names = ["least", "lower", "median", "upper", "worst"]
+    return pd.DataFrame(rows, columns=["scheme", "run", *names])
 
 
 def latencies(runs: Sequence[Run]) -> pd.DataFrame:
-    """By scheme, for the chains nearest their budgets: latency, healthy and at worst."""
+    """By scheme, latency healthy and at worst for the chains nearest budget."""
     rows = pd.concat([run.latencies for run in runs], ignore_index=True)
     rows = rows.assign(used=rows["worst_ms"] / rows["budget_ms"])
     rows = rows.sort_values(["used", "worst_ms"], ascending=False, kind="stable")
@@ -110,20 +114,22 @@ def _heat_cells(run: Run, weight: int) -> pd.DataFrame:
 
 
 def downtime(availability: Sequence[Availability]) -> pd.DataFrame:
-    """By run, the chain that is down longest, in minutes a year, and the mean chain."""
+    """By run, the minutes down a year of the chain that is calculated to be worst.
+
+    The chain that did worst in the simulation would be, in part, the unluckiest.
+    """
     rows = []
     for each in availability:
         for mode, chains in each.chains.groupby("mode", sort=False):
-            worst = chains.iloc[chains["availability"].argmin()]
+            worst = chains.iloc[chains["analytic_availability"].argmin()]
             shares = [
                 worst["availability"],
                 worst["availability_high"],
                 worst["availability_low"],
                 worst["analytic_availability"],
-                chains["availability"].mean(),
             ]
             minutes = [(1 - share) * SECONDS_A_YEAR / 60 for share in shares]
             scheme = each.plan.scheme
             rows.append((scheme, run_name(scheme, str(mode)), *minutes))
-    columns = ["scheme", "run", "worst", "low", "high", "analytic", "mean"]
+    columns = ["scheme", "run", "worst", "low", "high", "analytic"]
     return pd.DataFrame(rows, columns=columns)

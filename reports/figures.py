@@ -85,7 +85,7 @@ def _recipes(contents: Contents) -> Iterator[_Recipe]:
             "availability",
             figuredata.downtime(contents.availability),
             partial(plots.downtime, confidence=contents.availability[0].confidence),
-            "Each plan's least available chain, under assumed failure rates.",
+            "The chain that is calculated to be each plan's least available.",
         )
 
 
@@ -105,10 +105,10 @@ def _sweep_recipes(contents: Contents) -> Iterator[_Recipe]:
     yield _Recipe("latency", rows, plots.latencies, caption)
     yield _Recipe(
         "outages",
-        figuredata.outage_percentiles(runs),
+        figuredata.outage_quartiles(runs),
         partial(plots.outages, detection_ms=scenario.recovery.detection_ms),
-        "Every chain that recovers. A box holds the middle half of the outages, and "
-        "its whiskers the rest. Lost chains wait for a repair and are left out.",
+        "Every chain that recovers. The bar holds the middle half of the outages, and "
+        "the line the rest. Lost chains wait for a repair and are left out.",
     )
     yield _Recipe(
         "link-load",
@@ -131,7 +131,9 @@ def _heat_recipe(contents: Contents) -> _Recipe:
     caption = "A row for each chain and a column for each failure that harms one."
     if not grid.empty:
         shown = len(grid.index.unique(1))
-        if shown < chains or grid.shape[1] == figuredata.MOST_HEAT_FAILURES:
+        if shown == chains and grid.shape[1] == figuredata.MOST_HEAT_FAILURES:
+            caption = f"The {grid.shape[1]} failures that do most harm, across kinds."
+        elif shown < chains:
             caption = (
                 f"The {shown} chains that fare worst, of {chains:,}, and the "
                 f"{grid.shape[1]} failures that harm them most."

@@ -101,7 +101,7 @@ def _turns(count: int) -> Points:
 
 
 def _spread(points: Points) -> Points:
-    least = min(0.035, 0.22 / math.sqrt(len(points)))
+    least = min(0.065, 2.6 / len(points) + 0.002, 0.42 / math.sqrt(len(points)))
     points = points + 1e-6 * _turns(len(points))
     for _ in range(40):
         a, b = KDTree(points).query_pairs(0.95 * least, output_type="ndarray").T

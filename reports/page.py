@@ -16,9 +16,11 @@ from reports.assumptions import assumptions
 from reports.comparison import comparison
 from reports.contents import Contents
 from reports.figures import Picture
+from reports.operationtables import availability_table, drill_table
 from reports.runs import one_per_scheme
 from reports.style import SCHEME_COLOURS
-from reports.tables import MOST_ROWS, page_tables
+from reports.sweeptables import sweep_tables
+from reports.table import MOST_ROWS, Table
 from reports.weakpoints import weak_points
 from scenarios.problems import counted, listed
 from scenarios.version import VERSION
@@ -29,7 +31,7 @@ SCRIPTS = ("dom", "tables", "records", "map", "routes", "timeline", "panel", "ex
 
 
 def render_page(contents: Contents, pictures: Mapping[str, Picture]) -> str:
-    """The page, whose policy lets only its own style and script run, and load nothing."""
+    """The page. Its policy allows only its own style and script, and no request."""
     colours = (f".{name} {{ --scheme: {c}; }}\n" for name, c in SCHEME_COLOURS.items())
     style = "".join([*colours, *(_asset(f"{name}.css") for name in STYLES)])
     script = "".join(_asset(f"{name}.js") for name in SCRIPTS)
@@ -43,7 +45,7 @@ def render_page(contents: Contents, pictures: Mapping[str, Picture]) -> str:
         weak_points=weak_points(advised) if advised else None,
         new_links=suggest_links(advised.plan) if advised else [],
         pictures=pictures,
-        tables=page_tables(contents),
+        tables=_tables(contents),
         explorer=_explorer_data(contents),
         assumptions=assumptions(contents),
         style=Markup(style),
@@ -54,6 +56,16 @@ def render_page(contents: Contents, pictures: Mapping[str, Picture]) -> str:
         ),
     )
     return page.encode(errors="replace").decode()
+
+
+def _tables(contents: Contents) -> dict[str, Table]:
+    """The tables that have rows, by name."""
+    tables = sweep_tables(contents.runs)
+    if contents.availability:
+        tables.append(availability_table(contents.availability))
+    if contents.drills:
+        tables.append(drill_table(contents.drills))
+    return {table.name: table for table in tables if len(table.rows)}
 
 
 def _explorer_data(contents: Contents) -> dict[str, Any]:

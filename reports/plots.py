@@ -22,13 +22,12 @@ from scenarios.settings import SCHEMES
 WIDTH_IN = 6.0
 TARGET_MS = 50
 HEAT_COLOURS = ("#f1f3f5", "#a9d3ee", "#f0c53f", ALARM, "#6f7a86")
-BY_SCHEME: dict[str, Any] = {
+HUE: dict[str, Any] = {
     "hue": "scheme",
     "palette": dict(SCHEME_COLOURS),
-    "saturation": 1,
     "legend": False,
-    "orient": "h",
 }
+BARS: dict[str, Any] = {**HUE, "saturation": 1, "orient": "h", "errorbar": None}
 
 
 def _canvas(rows_in: float) -> tuple[Figure, Axes]:
@@ -58,7 +57,8 @@ def _legend(figure: Figure, handles: Sequence[Any], columns: int = 4) -> None:
 def _annotate(axes: Axes, xs: Iterable, ys: Iterable, texts: Iterable[str]) -> None:
     for x, y, text in zip(xs, ys, texts, strict=True):
         place: dict[str, Any] = {"xytext": (5, 0), "textcoords": "offset points"}
-        axes.annotate(text, (x, y), va="center", fontsize=8.5, **place)
+        backing = {"facecolor": "white", "linewidth": 0, "pad": 0.3}
+        axes.annotate(text, (x, y), va="center", fontsize=8.5, bbox=backing, **place)
 
 
 def _dodged(frame: pd.DataFrame, column: str) -> np.ndarray:
@@ -76,8 +76,8 @@ def _survival_axis(axes: Axes, rows: pd.DataFrame, ys: Iterable, what: str) -> N
 
 def survival(rows: pd.DataFrame) -> Figure:
     figure, axes = _canvas(0.16 * len(rows) + 0.1 * rows["kind"].nunique())
-    order = {"hue_order": _schemes(rows), "dodge": True, "errorbar": None}
-    sns.barplot(rows, x="percent", y="kind", ax=axes, **order, **BY_SCHEME)
+    order = {"hue_order": _schemes(rows), "dodge": True}
+    sns.barplot(rows, x="percent", y="kind", ax=axes, **order, **BARS)
     _survival_axis(axes, rows, _dodged(rows, "kind"), "Failures")
     _legend(figure, _swatches(rows))
     return figure
@@ -85,25 +85,27 @@ def survival(rows: pd.DataFrame) -> Figure:
 
 def pair_survival(rows: pd.DataFrame) -> Figure:
     figure, axes = _canvas(0.35 * len(rows))
-    sns.barplot(rows, x="percent", y="scheme", ax=axes, errorbar=None, **BY_SCHEME)
+    sns.barplot(rows, x="percent", y="scheme", ax=axes, **BARS)
     _survival_axis(axes, rows, range(len(rows)), "Pairs of failures")
     return figure
 
 
 def outages(rows: pd.DataFrame, detection_ms: float) -> Figure:
-    worst = rows.groupby("run", sort=False).last()
-    figure, axes = _canvas(0.42 * len(worst))
-    box = {"whis": (0, 100), "width": 0.55, "linecolor": INK, "showfliers": False}
-    sns.boxplot(rows, x="outage_ms", y="run", ax=axes, **box, **BY_SCHEME)
-    ys, colours = range(len(worst)), worst["scheme"].map(SCHEME_COLOURS).tolist()
-    axes.scatter(worst["outage_ms"], ys, color=colours, s=36, zorder=3)
-    _annotate(axes, worst["outage_ms"], ys, map(number, worst["outage_ms"]))
+    figure, axes = _canvas(0.42 * len(rows))
+    ys, colours = range(len(rows)), rows["scheme"].map(SCHEME_COLOURS).tolist()
+    axes.hlines(ys, rows["least"], rows["worst"], colors=colours, linewidth=1.5)
+    axes.hlines(ys, rows["lower"], rows["upper"], colors=colours, linewidth=12)
+    spread = rows[rows["least"] < rows["worst"]]
+    axes.scatter(spread["median"], spread.index, color=INK, marker="|", s=140, zorder=3)
+    sns.scatterplot(rows, x="worst", y=ys, ax=axes, s=55, zorder=4, **HUE)
+    _annotate(axes, rows["worst"], ys, map(number, rows["worst"]))
     target_ms = detection_ms + TARGET_MS
     axes.axvline(target_ms, color=MUTED, linestyle="--", zorder=1)
-    right = 1.15 * max(target_ms, worst["outage_ms"].max())
-    axes.set(xlim=(0, right), ylabel="", xlabel="Outage from the failure, ms")
+    axes.set_yticks(ys, rows["run"])
+    axes.set(xlim=(0, 1.15 * max(target_ms, rows["worst"].max())), ylabel="")
+    axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel="Outage from the failure, ms")
     target = _mark(f"{TARGET_MS} ms after detection", "", linestyle="--", color=MUTED)
-    _legend(figure, [_mark("worst", "o"), target])
+    _legend(figure, [_mark("median", "|", markersize=10), _mark("worst", "o"), target])
     return figure
 
 
@@ -145,7 +147,7 @@ def _rule(axes: Axes, colour: str) -> dict[str, Any]:
 
 def link_loads(rows: pd.DataFrame) -> Figure:
     figure, axes = _canvas(0.36 * len(rows))
-    bar = {"y": "run", "ax": axes, "errorbar": None, "width": 0.6, **BY_SCHEME}
+    bar = {"y": "run", "ax": axes, "width": 0.6, **BARS}
     sns.barplot(rows, x="peak", alpha=0.35, **bar)
     sns.barplot(rows, x="healthy", **bar)
     texts = (percent(peak / 100) for peak in rows["peak"])
@@ -163,7 +165,7 @@ def weak_points(rows: pd.DataFrame) -> Figure:
     figure, axes = _canvas(0.27 * len(rows))
     places = range(len(rows))
     bars = rows.assign(place=places)
-    sns.barplot(bars, x="lost_mbps", y="place", ax=axes, errorbar=None, **BY_SCHEME)
+    sns.barplot(bars, x="lost_mbps", y="place", ax=axes, **BARS)
     names = map(failure_name, rows["kind"], rows["element"])
     axes.set_yticks(places, [label(name, 28) for name in names])
     _annotate(
@@ -199,8 +201,7 @@ def downtime(rows: pd.DataFrame, confidence: float) -> Figure:
 def heat_map(grid: pd.DataFrame) -> Figure:
     """One block of rows for each scheme, and one of columns for each kind."""
     schemes, (height, width) = grid.index.unique(0), grid.shape
-    row_in = 0.16 if height <= 48 else 0.125
-    size = (2 * WIDTH_IN, 1.8 + max(row_in * height, 0.25 * len(schemes)))
+    size = (2 * WIDTH_IN, 1.8 + max(0.15 * height, 0.25 * len(schemes)))
     figure = Figure(figsize=size, layout="constrained")
     axes = figure.add_subplot()
     axes.pcolormesh(
@@ -216,7 +217,7 @@ def heat_map(grid: pd.DataFrame) -> Figure:
     for row, (_, chain) in enumerate(grid.index):
         place: dict[str, Any] = {"xytext": (-4, 0), "ha": "right", "va": "center"}
         axes.annotate(label(chain), (0, row + 0.5), **place, **small)
-    for column, (_, element) in enumerate(grid.columns.to_list()):
+    for column, element in enumerate(grid.columns.get_level_values(1)):
         place = {"xytext": (0, -4), "ha": "center", "va": "top", "rotation": 90}
         axes.annotate(label(element), (column + 0.5, height), **place, **small)
     _heat_blocks(axes, grid)
@@ -227,13 +228,13 @@ def heat_map(grid: pd.DataFrame) -> Figure:
 
 
 def _heat_blocks(axes: Axes, grid: pd.DataFrame) -> None:
-    height, width = grid.shape
+    width = grid.shape[1]
     named: dict[str, Any] = {"textcoords": "offset points", "fontsize": 9}
     for scheme, start, end in _blocks(grid.index.get_level_values(0)):
         axes.axhline(start, color="white", linewidth=4)
         edge: dict[str, Any] = {"color": SCHEME_COLOURS[scheme], "clip_on": False}
         axes.vlines(width, start + 0.15, end - 0.15, linewidth=4, zorder=3, **edge)
-        middle = (width, (start + end) / 2)
+        middle: tuple[float, float] = (width, (start + end) / 2)
         axes.annotate(scheme, middle, xytext=(7, 0), va="center", **named)
     for kind, start, end in _blocks(grid.columns.get_level_values(0)):
         axes.axvline(start, color="white", linewidth=4)

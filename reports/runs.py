@@ -26,6 +26,26 @@ class Case(NamedTuple):
     resource: str = ""
 
 
+class Survival(NamedTuple):
+    """A failure is survived if it loses no chain, own end points aside.
+
+    `degraded` counts those survived but over some limit. `lost_mbps` sums the rest.
+    """
+
+    failures: int
+    survived: int
+    degraded: int
+    lost_mbps: float
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame) -> "Survival":
+        survived, degraded = (rows["lost"] == 0).sum(), rows["degraded"].sum()
+        return cls(len(rows), int(survived), int(degraded), rows["lost_mbps"].sum())
+
+    def __str__(self) -> str:
+        return f"{self.survived:,} of {self.failures:,}"
+
+
 class Run:
     """The rows of one mode of a sweep, and the worst cases among them."""
 
@@ -95,15 +115,14 @@ class Run:
         return self.outcomes[self.outcomes["outcome"] == "lost"]
 
     @cached_property
-    def survival(self) -> pd.DataFrame:
-        """By kind. A failure is survived if it loses no chain, end points aside."""
-        rows = self.failures.assign(survived=self.failures["lost"] == 0)
-        return rows.groupby("kind", sort=False).agg(
-            failures=("failure", "size"),
-            survived=("survived", "sum"),
-            degraded=("degraded", "sum"),
-            lost_mbps=("lost_mbps", "sum"),
-        )
+    def survival(self) -> dict[str, Survival]:
+        """For each kind of single failure that was tried."""
+        kinds = self.failures.groupby("kind", sort=False)
+        return {str(kind): Survival.of(rows) for kind, rows in kinds}
+
+    @cached_property
+    def pair_survival(self) -> Survival:
+        return Survival.of(self.pairs)
 
     @cached_property
     def latencies(self) -> pd.DataFrame:

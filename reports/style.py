@@ -54,7 +54,7 @@ def figure_style() -> Iterator[None]:
     Make figures with `Figure(...)` rather than pyplot, which would pick a backend.
     Text is never read as mathtext, so a log axis needs a plain tick formatter.
     """
-    look = [
+    look: list[Any] = [
         "default",
         {**sns.axes_style("whitegrid"), **sns.plotting_context("paper"), **_OWN},
     ]

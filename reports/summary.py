@@ -101,12 +101,10 @@ def _measured(run: Run) -> dict[str, Any]:
 
 
 def _survival(run: Run) -> Iterator[tuple[str, int]]:
-    for kind, row in run.survival.iterrows():
-        yield f"{kind}_failures", int(row["failures"])
-        yield f"{kind}_survived", int(row["survived"])
-    if len(run.pairs):
-        yield "pair_failures", len(run.pairs)
-        yield "pair_survived", int((run.pairs["lost"] == 0).sum())
+    for kind, row in (run.survival | {"pair": run.pair_survival}).items():
+        if row.failures:
+            yield f"{kind}_failures", row.failures
+            yield f"{kind}_survived", row.survived
 
 
 def _worst(name: str, case: Case | None) -> dict[str, Any]:
@@ -140,7 +138,7 @@ def _text_rows(schemes: list[list[Run]]) -> Iterator[list[str]]:
     yield ["Active nodes", *(str(len(run.plan.active_nodes)) for run in firsts)]
     yield ["Reserved, Mbit/s", *(number(run.reserved_mbps, 0) for run in firsts)]
     for kind in FAILURE_KINDS:
-        if any(kind in run.survival.index for run in firsts):
+        if any(kind in run.survival for run in firsts):
             yield [f"Survives {kind}", *(_survived(run, kind) for run in firsts)]
     for mode in dict.fromkeys(run.mode for own in schemes for run in own):
         if mode != "none":
@@ -156,9 +154,7 @@ def _text_rows(schemes: list[list[Run]]) -> Iterator[list[str]]:
 
 
 def _survived(run: Run, kind: str) -> str:
-    if kind not in run.survival.index:
-        return "-"
-    return f"{run.survival['survived'][kind]}/{run.survival['failures'][kind]}"
+    return str(run.survival.get(kind, "-"))
 
 
 def _text(pick: Any, cases: list[Case | None]) -> str:

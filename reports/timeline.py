@@ -1,6 +1,7 @@
 """A drill as a timeline: what was down, and when each chain's traffic stopped."""
 
 import hashlib
+import math
 import re
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from scenarios.settings import SCHEMES
 from simulator.drillresult import DrillResult
 
 FILE_NAME = re.compile(rf"drill-({'|'.join(SCHEMES)})-[a-z0-9-]*-[0-9a-f]{{6}}")
-MOST_LANES, MOST_TICKS = 10, 12
+MOST_LANES, MOST_TICKS = 10, 15
 BAR = ["mode", "lane", "what", "start_ms", "end_ms"]
 MARKS = {"detect": ("|", "detected"), "revert": ("<", "back on primary")}
 
@@ -38,7 +39,7 @@ def save_drill_figure(drill_result: DrillResult, folder: Path) -> list[Path]:
 
 
 def timeline_bars(result: DrillResult) -> pd.DataFrame:
-    """A row for each stretch in which an element is down, or a chain or link suffers."""
+    """A row for each stretch of a fault, an outage or an overload."""
     faults, outages, over = result.faults, result.outages, result.violations
     names = list(map(failure_name, faults["kind"], faults["element"]))
     parts = [
@@ -66,10 +67,10 @@ def draw_timeline(result: DrillResult) -> Figure:
     marks = result.events[result.events["event"].isin(list(MARKS))]
     marks = marks.assign(lane="chain " + marks["chain"])
     marks = marks[marks["lane"].isin(lanes)]
-    times = [[0, result.end_ms], bars["start_ms"], bars["end_ms"], marks["time_ms"]]
-    moments = np.unique(np.concatenate(times).round(6))
+    times = [*bars["start_ms"], *bars["end_ms"], *marks["time_ms"]]
+    moments = np.unique(np.round([0, result.end_ms, *times], 6))
     height = 1.9 + len(result.modes) * (0.45 + 0.27 * max(1, len(lanes)))
-    figure = Figure(figsize=(9, height), layout="constrained")
+    figure = Figure(figsize=(10.5, height), layout="constrained")
     panels = figure.subplots(len(result.modes), sharex=True, squeeze=False)[:, 0]
     colours = _colours(result.plan.scheme)
     for axes, mode in zip(panels, result.modes, strict=True):
@@ -115,8 +116,8 @@ def _draw_mode(
     for event, (marker, _) in MARKS.items():
         own = marks[marks["event"] == event].drop_duplicates(["lane", "time_ms"])
         rows = [lanes.index(lane) for lane in own["lane"]]
-        style = {"color": INK, "markersize": 9 if marker == "|" else 5}
-        axes.plot(place(own["time_ms"]), rows, marker, markeredgewidth=1.2, **style)
+        size = 9 if marker == "|" else 5
+        axes.plot(place(own["time_ms"]), rows, marker, color=INK, ms=size, mew=1.2)
     axes.set_yticks(range(len(lanes)), [label(lane, 30) for lane in lanes])
     axes.set_ylim(max(1, len(lanes)) - 0.4, -0.6)
     axes.grid(axis="y", visible=False)
@@ -125,11 +126,11 @@ def _draw_mode(
 def _time_axis(axes: Axes, moments: np.ndarray) -> None:
     """Label moments in seconds, each with its step from the label before."""
     count = len(moments)
-    ticks = np.unique(np.linspace(0, count - 1, min(count, MOST_TICKS)).round())
-    shown = moments[ticks.astype(int)]
+    ticks = np.arange(0, count, math.ceil(count / MOST_TICKS))
+    shown = moments[ticks]
     steps = ["", *(f"+{duration(step)}" for step in np.diff(shown))]
     texts = [f"{number(ms / 1000, 4)}\n{s}" for ms, s in zip(shown, steps, strict=True)]
-    axes.set_xticks(ticks, texts, fontsize=8)
+    axes.set_xticks(ticks, texts, fontsize=7.5)
     axes.set_xlim(-0.3, count - 0.7)
     axes.set_xlabel("Time from the start, s (events evenly spaced, not to scale)")
 

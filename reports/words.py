@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from planning.plan import Plan
 
 SCHEME_MEANINGS: Mapping[str, str] = {
-    "unprotected": "One copy of each chain, with no backup.",
-    "virtual-link": "A spare route between functions, and a standby at each site.",
+    "unprotected": "One copy of each chain, and no backup.",
+    "virtual-link": "Spare routes, and a standby at the same site.",
     "virtual-node": "A second copy of the functions on other nodes.",
     "end-to-end": "A second copy on other nodes and other links.",
 }
@@ -21,7 +21,7 @@ KIND_NAMES: Mapping[str, str] = {
 KIND_MEANINGS: Mapping[str, str] = {
     "link": "one link, both ways",
     "node": "a whole node, with its links",
-    "host": "a node's functions; it still forwards",
+    "host": "all functions at a node",
     "vnf": "one function on one node",
     "group": "all that shares one risk",
 }

@@ -33,7 +33,9 @@ function number(value, digits = 2) {
 }
 
 function duration(ms) {
-  for (const [size, unit] of [[3600000, "h"], [60000, "min"], [1000, "s"]]) {
+  const minutes = Math.round(ms / 60000);
+  if (minutes >= 60) return `${number(Math.floor(minutes / 60))} h${minutes % 60 ? ` ${minutes % 60} min` : ""}`;
+  for (const [size, unit] of [[60000, "min"], [1000, "s"]]) {
     if (ms >= size) return `${number(ms / size)} ${unit}`;
   }
   return `${number(ms)} ms`;

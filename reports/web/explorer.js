@@ -7,7 +7,7 @@ class Explorer {
     this.pickers = Object.fromEntries(["scheme", "mode", "failure", "chain"].map((name) => [name, byId(`pick-${name}`)]));
     const { runs, chains, first } = this.records;
     show(this.pickers.scheme, [...new Set(runs.map(([scheme]) => scheme))].map((scheme) => new Option(scheme)));
-    show(this.pickers.chain, new Option("Any: the worst hit", ""), chains.map(({ id }) => new Option(id, id)));
+    show(this.pickers.chain, new Option("The worst hit by the failure", ""), chains.map(({ id }) => new Option(id, id)));
     byId("map-note").textContent = this.mapNote();
     this.listen();
     this.open({ scheme: runs[first][0], mode: runs[first][1] });
@@ -17,8 +17,8 @@ class Explorer {
   mapNote() {
     const { geographic, nodes } = this.records;
     const guessed = nodes.some((node) => node.guessed) ? " A dotted node's position is estimated." : "";
-    const how = geographic ? `Nodes are placed by their coordinates, and moved apart where they touch.${guessed}` : "Nodes are placed by their links, not by geography.";
-    return `${how} Zoom with Ctrl and the wheel; drag to pan.`;
+    const how = geographic ? `Positions are geographic, eased apart where crowded.${guessed}` : "Positions are not geographic.";
+    return `${how} Ctrl and the wheel zoom; drag to pan.`;
   }
 
   listen() {
@@ -88,7 +88,8 @@ class Explorer {
     const { view } = this;
     Object.assign(view, { chain, row: view.rows.find((row) => row.chain === chain) });
     this.pickers.chain.value = this.state.chain ?? "";
-    show(byId("chain-detail"), chain === null ? [] : chainDetail(view));
+    show(byId("chain-story"), chain === null ? [] : chainStory(view));
+    show(byId("chain-routes"), chain === null ? [] : chainRoutes(view));
     const scene = this.scene();
     this.map.setScene(scene);
     const links = [...scene.failedLinks, ...scene.routes.flatMap((route) => route.links)];
@@ -109,7 +110,7 @@ class Explorer {
       table.draw();
       table.body.querySelector(".chosen button").focus({ preventScroll: true });
     });
-    show(byId("panel-rows"), table?.rows.length > PAGE_ROWS && table.tools, table?.table, related);
+    show(byId("panel-rows"), table?.rows.length > table?.pageRows && table.tools, table?.table, related);
   }
 
   listChoices(run) {

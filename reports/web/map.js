@@ -87,20 +87,25 @@ class NetworkMap {
     const crowded = inView.length > 90;
     const order = inView.filter((at) => rank(at) > (crowded ? Number(active.size > 30) : -1)).sort((a, b) => rank(b) - rank(a));
     const taken = order.map((at) => this.points[at]).map(([x, y]) => [x - 5, y - 5, 10, 10]);
+    const onRoutes = this.scene.routes.flatMap((route) => route.links).flatMap((at) => this.spotsAlong(at));
     return order.map((at) => {
       const lines = [this.nodes[at].id, ...(captions.get(at) ?? [])].map((line) => (line.length > 34 ? `${line.slice(0, 33)}\u2026` : line));
       const boxes = boxesAround(this.points[at], this.radius + 5, lines);
       const inside = boxes.filter(([x, y, width, height]) => this.sees([x, y]) && this.sees([x + width, y + height]));
+      const hides = (box) => onRoutes.filter((spot) => overlap(box, spot)).length;
+      inside.sort((a, b) => hides(a) - hides(b));
       const free = inside.find((box) => !taken.some((other) => overlap(box, other)));
       const box = free ?? (rank(at) === 2 ? (inside[0] ?? boxes[0]) : null);
       if (!box) return null;
       taken.push(box);
-      const anchor = box[0] + box[2] < this.points[at][0] ? 1 : box[0] > this.points[at][0] ? 0 : 0.5;
-      const x = box[0] + anchor * box[2];
-      const rest = lines.slice(1).map((line) => svg("tspan", { x, dy: 13 }, line));
-      const place = { x, y: box[1] + 11, "text-anchor": ["start", "middle", "end"][2 * anchor] };
-      return svg("text", { ...place, class: rank(at) ? "named" : null }, lines[0], rest);
+      return label(lines, box, this.points[at], rank(at) > 0);
     });
+  }
+
+  spotsAlong(link) {
+    const [from, to] = [this.links[link].a, this.links[link].b].map((at) => this.points[at]);
+    const spot = (_, step) => [...from.map((v, axis) => v + ((to[axis] - v) * step) / 16 - 2), 4, 4];
+    return Array.from({ length: 16 }, spot);
   }
 
   sees(point) {
@@ -187,6 +192,14 @@ function parallelBends(links) {
   const counts = new Map();
   const turns = keys.map((key) => counts.set(key, (counts.get(key) ?? 0) + 1).get(key) - 1);
   return keys.map((key, at) => (turns[at] - (counts.get(key) - 1) / 2) * Math.min(1, 4 / counts.get(key)));
+}
+
+function label([name, ...rest], [left, top, width], [nodeX], bold) {
+  const anchor = left + width < nodeX ? 2 : Number(left <= nodeX);
+  const x = left + (anchor * width) / 2;
+  const place = { x, y: top + 11, "text-anchor": ["start", "middle", "end"][anchor] };
+  const lines = rest.map((line) => svg("tspan", { x, dy: 13 }, line));
+  return svg("text", { ...place, class: bold ? "named" : null }, name, lines);
 }
 
 function boxesAround([x, y], gap, lines) {

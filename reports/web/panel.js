@@ -25,7 +25,7 @@ function healthySummary({ run }) {
   const text = `${counted(run.healthy.size, "chain")} on ${counted(active, "active node")}`;
   return [
     html("h3", {}, "Nothing has failed"),
-    html("p", {}, `${text}${unserved ? `; ${number(unserved)} not served` : ""}. Choose one to see its routes.`),
+    html("p", {}, `${text}${unserved ? `; ${number(unserved)} not served` : ""}. Choose a chain to see its routes.`),
     ...overloadList(run.overloads, 0),
   ];
 }
@@ -77,6 +77,7 @@ function chainTable(view, onChoose) {
     name: "chains in the explorer",
     columns: [{ title: "Chain", cell: chooser }, ...columns],
     rows: listed.map(cells),
+    pageRows: failure ? 6 : 12,
     rowClass: (at) => (listed[at].chain === view.chain ? "chosen" : null),
     startAt: listed.findIndex((row) => row.chain === view.chain),
   });
@@ -99,28 +100,32 @@ function fate({ records, run, failure, rows, chain, row }) {
   return `${start}${late} Latency ${change} ${number(row.latency)} ms${over}.${squeezed}`;
 }
 
-function chainDetail(view) {
+function chainStory(view) {
   const { records, run, failure, row } = view;
+  if (!failure || !run.routes[view.chain]) return [];
   const chain = records.chains[view.chain];
-  const title = html("h3", {}, `Chain ${chain.id}`);
-  const copies = run.routes[view.chain];
-  if (!copies) return [title, html("p", { class: "bad" }, `Not served: ${run.unserved[view.chain] ?? "the plan leaves it out"}`)];
-  const { latency, backupLatency, mode } = run.healthy.get(view.chain);
-  const line = (name, segments, ms) => [
-    html("dt", {}, name),
-    html("dd", { "data-side": name }, routeText(records, chain, segments), ms === null ? "" : `, ${number(ms)} ms`),
+  const title = html("h3", {}, `What happens to ${chain.id}`);
+  return [title, html("p", { id: "fate" }, fate(view)), ...(row ? timeline(run, chain, row) : [])];
+}
+
+function chainRoutes({ records, run, failure, row, chain: place }) {
+  const chain = records.chains[place];
+  const copies = run.routes[place];
+  const title = html("h3", {}, `Routes of ${chain.id}`);
+  if (!copies) return [title, html("p", { class: "bad" }, `Not served: ${run.unserved[place] ?? "the plan leaves it out"}`)];
+  const { latency, backupLatency, mode } = run.healthy.get(place);
+  const used = failure && !isDown(row) ? sidesInUse(copies, row) : [];
+  // A segment within one node has no route, and so no side to speak of.
+  const sides = new Set(used.filter((_, at) => copies.some(([, segments]) => segments[at].length)));
+  const line = (name, segments, ms, inUse) => [
+    html("dt", {}, name, inUse && html("b", {}, ", in use")),
+    html("dd", { "data-in-use": inUse }, routeText(records, chain, segments), ms === null ? "" : `, ${number(ms)}\u00a0ms`),
   ];
-  const lines = copies.flatMap(([, segments], side) => line(capital(SIDES[side]), segments, side ? backupLatency : latency));
-  const used = sidesInUse(copies, row);
-  if (used.includes(1) && !isDown(row)) {
-    lines.push(...line("Now", used.map((side, at) => copies[side][1][at]), row.latency));
-  }
+  const lines = copies.flatMap(([, segments], side) =>
+    line(capital(SIDES[side]), segments, side ? backupLatency : latency, sides.size === 1 && sides.has(side)),
+  );
+  if (sides.size > 1) lines.push(...line("Parts of each", used.map((side, at) => copies[side][1][at]), row.latency, true));
   const budget = chain.budget === null ? "no latency budget" : `latency budget ${number(chain.budget)} ms`;
-  return [
-    title,
-    html("p", { class: "note" }, `${number(chain.rate)} Mbit/s, ${budget}${mode === run.mode ? "" : `, always ${mode}`}`),
-    failure && html("p", { id: "fate" }, fate(view)),
-    ...(row ? timeline(run, chain, row) : []),
-    html("dl", { class: "sides" }, lines),
-  ];
+  title.append(html("span", { class: "note" }, ` ${number(chain.rate)} Mbit/s, ${budget}${mode === run.mode ? "" : `, always ${mode}`}`));
+  return [title, html("dl", { class: "sides" }, lines)];
 }

@@ -1,13 +1,12 @@
 // Tables that sort, filter and page.
 
-const PAGE_ROWS = 12;
 const collator = new Intl.Collator("en", { numeric: true });
 
 // A column has a `title`, and may have `numeric`, `digits` and `cell(row, place)`.
 class DataTable {
-  constructor({ columns, rows, name, rowClass = () => null, startAt = 0 }) {
-    Object.assign(this, { columns, rows, rowClass, sorted: null, descending: false });
-    this.first = Math.max(0, startAt - (startAt % PAGE_ROWS));
+  constructor({ columns, rows, name, rowClass = () => null, startAt = 0, pageRows = 12 }) {
+    Object.assign(this, { columns, rows, rowClass, pageRows, sorted: null, descending: false });
+    this.first = Math.max(0, startAt - (startAt % pageRows));
     this.heads = columns.map((column, at) => this.heading(column, at));
     this.body = html("tbody");
     this.count = html("output");
@@ -17,8 +16,8 @@ class DataTable {
       "aria-label": `Filter ${name}`,
       input: () => this.arrange(0),
     });
-    this.back = this.pager("Previous rows", "\u2039", -PAGE_ROWS);
-    this.next = this.pager("Next rows", "\u203a", PAGE_ROWS);
+    this.back = this.pager("Previous rows", "\u2039", -pageRows);
+    this.next = this.pager("Next rows", "\u203a", pageRows);
     this.tools = html("div", { class: "tools" }, this.filter, this.count, this.back, this.next);
     const head = html("thead", {}, html("tr", {}, this.heads));
     const table = html("table", { class: "rows", "aria-label": name }, head, this.body);
@@ -63,7 +62,7 @@ class DataTable {
 
   draw(first = this.first) {
     const total = this.order.length;
-    const last = Math.min(total, first + PAGE_ROWS);
+    const last = Math.min(total, first + this.pageRows);
     this.first = first;
     show(this.body, this.order.slice(first, last).map((place) => this.row(place)));
     this.count.value = total ? `${number(first + 1)} to ${number(last)} of ${number(total)}` : "No rows match";

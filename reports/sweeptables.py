@@ -1,78 +1,21 @@
-"""The page's tables, which its script sorts and filters."""
+"""The page's tables of the sweep."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
 
 import pandas as pd
 
-from reports.contents import Contents
-from reports.explorer import address, records
 from reports.runs import Run, one_per_scheme
+from reports.table import Table
 from reports.weakpoints import weak_points
-from reports.words import failure_name, run_name
-from simulator.availabilityresult import Availability
+from simulator.verdict import HEALTHY
 
-MOST_ROWS = 4000
 FAILED = {"run": "Plan", "what": "Failure"}
-# Decimals shown, where two are not right.
-DIGITS = {"available": 5, "low": 5, "high": 5, "analytic": 5, "error": 5}
 
 
-@dataclass(frozen=True)
-class Table:
-    """`rows` has the worst first. `columns` maps the columns shown to their headings.
-
-    `run` and `what` are made from a row's scheme and mode, and its kind and element.
-    `source` is the file that has every row.
-    """
-
-    name: str
-    title: str
-    note: str
-    rows: pd.DataFrame
-    columns: Mapping[str, str]
-    source: str
-    linked: bool = True
-
-    def data(self) -> dict[str, Any]:
-        """The first MOST_ROWS rows, with the explorer's address for each."""
-        rows, links = self.rows.head(MOST_ROWS), []
-        if "run" in self.columns:
-            rows = rows.assign(run=list(map(run_name, rows["scheme"], rows["mode"])))
-        if "what" in self.columns:
-            names = map(failure_name, rows["kind"], rows["element"])
-            rows = rows.assign(what=list(names))
-        if "what" in self.columns and self.linked:
-            chains = rows["chain"] if "chain" in rows else [""] * len(rows)
-            where = (rows[name] for name in ("scheme", "mode", "kind", "element"))
-            links = list(map(address, *where, chains))
-        return {
-            "columns": [
-                {
-                    "title": title,
-                    "numeric": pd.api.types.is_numeric_dtype(rows[name]),
-                    "digits": DIGITS.get(name, 2),
-                    "linked": name == "what" and self.linked,
-                }
-                for name, title in self.columns.items()
-            ],
-            "rows": records(rows[list(self.columns)]),
-            "links": links,
-        }
-
-
-def page_tables(contents: Contents) -> dict[str, Table]:
-    """The tables that have rows, by name."""
-    tables: list[Table] = []
-    if runs := contents.runs:
-        makers = (_breaches, _unserved, _weak_points, _overloads, _chains, _failures)
-        tables += (make(runs) for make in (*makers, _links, _cuts, _placement))
-    if contents.availability:
-        tables.append(_availability(contents.availability))
-    if contents.drills:
-        tables.append(_drills(contents))
-    return {table.name: table for table in tables if len(table.rows)}
+def sweep_tables(runs: Sequence[Run]) -> list[Table]:
+    risks = (_breaches, _unserved, _weak_points, _overloads, _cuts)
+    details = (_chains, _failures, _links, _placement)
+    return [make(runs) for make in (*risks, *details) if runs]
 
 
 def _stacked(
@@ -101,9 +44,9 @@ def _breaches(runs: Sequence[Run]) -> Table:
 
 
 def _unserved(runs: Sequence[Run]) -> Table:
+    chains = runs[0].plan.scenario.chain_by_id
     rows = [
-        (run.scheme, chain.id, run.plan.scenario.chain_by_id[chain.id].rate_mbps)
-        + (chain.reason,)
+        (run.scheme, chain.id, chains[chain.id].rate_mbps, chain.reason)
         for run in one_per_scheme(runs)
         for chain in run.plan.unserved
     ]
@@ -122,7 +65,7 @@ def _weak_points(runs: Sequence[Run]) -> Table:
     rows = _stacked(one_per_scheme(runs), weak_points)
     return Table(
         "weak-points",
-        "Single points of failure",
+        "Single points of failure, for each plan",
         "Each failure that loses a chain, by plan and traffic at risk. Declared: the "
         "plan warns of it. Surprise: the scheme promises to survive it.",
         rows.assign(repair_hours=rows["repair_ms"] / 3_600_000),
@@ -144,8 +87,8 @@ def _overloads(runs: Sequence[Run]) -> Table:
         squeezed = outcomes[
             outcomes["overloaded"] & outcomes["latency_after_ms"].notna()
         ]
-        least = squeezed.groupby("failure")["delivered_share"].min()
-        least[-1] = run.chains["delivered_share"].min()
+        least = squeezed.groupby("failure")["delivered_share"].min().to_dict()
+        least[HEALTHY] = run.chains["delivered_share"].min()
         return rows.assign(
             excess=rows["load"] / rows["capacity"],
             minutes=rows["duration_ms"] / 60_000,
@@ -290,67 +233,4 @@ def _placement(runs: Sequence[Run]) -> Table:
         pd.DataFrame(list(rows()), columns=names),
         {name: name for name in names},
         "plans/",
-    )
-
-
-def _availability(results: Sequence[Availability]) -> Table:
-    keys = ["scheme", "mode", "chain"]
-    blame = pd.concat([each.blame for each in results]).drop_duplicates(keys)
-    blame["blamed"] = list(map(failure_name, blame["kind"], blame["element"]))
-    rows = pd.concat([each.chains for each in results[::-1]])
-    rows = rows.merge(blame[[*keys, "blamed"]], on=keys, how="left")
-    rows = rows.sort_values("availability", kind="stable")
-    shares = {
-        "available": "availability",
-        "low": "availability_low",
-        "high": "availability_high",
-        "analytic": "analytic_availability",
-        "error": "analytic_error",
-    }
-    causes = ("switchover", "unprotected", "endpoint")
-    return Table(
-        "availability",
-        "Availability by chain",
-        "From and To are the confidence interval. A chain with no outage seen is not "
-        "proved perfect: read its interval. The three times are minutes down a year.",
-        rows.assign(
-            **{name: 100 * rows[column] for name, column in shares.items()},
-            **{cause: rows[f"{cause}_s_per_year"] / 60 for cause in causes},
-        ),
-        {
-            "run": "Plan",
-            "chain": "Chain",
-            "available": "Available, %",
-            "low": "From",
-            "high": "To",
-            "analytic": "Calculated, %",
-            "error": "Within",
-            "switchover": "Switching",
-            "unprotected": "No intact side",
-            "endpoint": "Own end point",
-            "blamed": "Most to blame",
-        },
-        "availability.csv",
-    )
-
-
-def _drills(contents: Contents) -> Table:
-    rows = pd.concat([drill.chains for drill in contents.drills])
-    rows = rows.sort_values("outage_ms", ascending=False, kind="stable")
-    return Table(
-        "drills",
-        "Drills by chain",
-        "What each drill cost each chain, and where the chain was at the end.",
-        rows.assign(delivered=100 * rows["delivered_share"]),
-        {
-            "drill": "Drill",
-            "run": "Plan",
-            "chain": "Chain",
-            "interruptions": "Interruptions",
-            "outage_ms": "Down, ms",
-            "lost_mbit": "Lost, Mbit",
-            "delivered": "Least delivered, %",
-            "end_state": "Ends",
-        },
-        "drill_chains.csv",
     )
