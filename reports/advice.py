@@ -92,7 +92,10 @@ def _price(run: Run) -> str:
     text = f"It takes {nodes} and {rate(run.reserved_mbps)} of reserved bandwidth."
     if run.worst_outage:
         longest = duration(run.worst_outage.value)
-        text += f" Under {run.mode}, a switch stops traffic for at most {longest}."
+        text += (
+            f" Under {run.mode}, with the assumed timers, a switch stops traffic for "
+            f"at most {longest}."
+        )
     return text
 
 

@@ -100,7 +100,10 @@ def _rules(scenario: Scenario) -> Iterator[str]:
 
 
 def _cost(contents: Contents) -> Iterator[str]:
-    yield "Cheapest means the fewest active nodes, then the least reserved bandwidth."
+    yield (
+        "Cheapest means the fewest active nodes, then the least reserved bandwidth. "
+        "A plan's total bandwidth is not proved to be the least possible."
+    )
     if any(plan.scheme == "virtual-link" for plan in contents.plans):
         yield (
             "Under virtual-link each instance has a standby at the same site. It "

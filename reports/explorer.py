@@ -15,6 +15,7 @@ import pandas as pd
 from planning.plan import Copy, Plan
 from reports.layout import lay_out
 from reports.runs import Run
+from reports.weakpoints import weak_points
 from scenarios.model import Scenario
 from simulator.verdict import HEALTHY
 
@@ -29,7 +30,7 @@ OUTCOME_FIELDS = [
 FAILURE_FIELDS = [
     *("kind", "element", "first_kind", "first_element", "second_kind"),
     *("second_element", "promised", "repair_ms", "recovered", "lost", "endpoint"),
-    *("violations", "degraded", "touched"),
+    *("violations", "standing", "touched"),
 ]
 OVERLOAD_FIELDS = [
     "resource",
@@ -145,19 +146,21 @@ def _touched(run: Run, failures: pd.DataFrame) -> np.ndarray:
 def run_data(run: Run, most: int | None) -> dict[str, Any]:
     """One run's failures, each with up to `most` of its chains, the worst first."""
     failures = shown_failures(run)
-    failures = failures.assign(touched=_touched(run, failures))
+    standing = weak_points(run)["standing"]
+    failures = failures.assign(touched=_touched(run, failures), standing=standing)
     chains = pd.Index(list(run.plan.scenario.chain_by_id))
     outcomes = _listed_outcomes(run, failures, most)
     outcomes = outcomes.assign(place=chains.get_indexer(pd.Index(outcomes["chain"])))
     steps, timelines, chosen = _timelines(run, outcomes, chains)
     listed = _by_failure(outcomes.assign(timeline=chosen), OUTCOME_FIELDS)
-    overloads = _by_failure(_overloads(run, failures), OVERLOAD_FIELDS)
+    overloads = _by_failure(_overloads(run, failures, most), OVERLOAD_FIELDS)
     healthy = run.chains.assign(place=chains.get_indexer(pd.Index(run.chains["chain"])))
     loads = run.link_loads.groupby("link")["healthy"].max()
     rows = zip(failures["failure"], records(failures[FAILURE_FIELDS]), strict=True)
     return {
         "failures": [(*row, listed[number], overloads[number]) for number, row in rows],
         "overloads": overloads[HEALTHY],
+        "violations": int((run.violations["failure"] == HEALTHY).sum()),
         "chains": records(
             healthy[["place", "latency_ms", "backup_latency_ms", "chain_mode"]]
         ),
@@ -213,14 +216,22 @@ def _timelines(
     return records(events[~codes.duplicated()]), list(distinct), chosen
 
 
-def _overloads(run: Run, failures: pd.DataFrame) -> pd.DataFrame:
+def resource_names(run: Run, violations: pd.DataFrame) -> list[str]:
+    """A link direction in words; any other resource as the simulator names it."""
+    links = run.links[["resource", "link", "to_node"]].itertuples(index=False)
+    names = {resource: f"link {link} towards {to}" for resource, link, to in links}
+    return [names.get(name, name) for name in violations["resource"]]
+
+
+def _overloads(run: Run, failures: pd.DataFrame, most: int | None) -> pd.DataFrame:
     rows = run.violations
     rows = rows[rows["failure"].isin([HEALTHY, *failures["failure"]])]
     places = _places(run.plan.scenario.link_by_id)
     links = dict(zip(run.links["resource"], run.links["link"].map(places), strict=True))
     rows = rows.assign(
+        resource=resource_names(run, rows),
         link=rows["resource"].map(links).astype(float),
         excess=rows["load"] / rows["capacity"],
     )
     rows = rows.sort_values("excess", ascending=False, kind="stable")
-    return rows.groupby("failure").head(MOST_OVERLOADS)
+    return rows.groupby("failure").head(min(MOST_OVERLOADS, most or MOST_OVERLOADS))

@@ -27,7 +27,10 @@ from scenarios.version import VERSION
 
 STYLES = ("base", "verdict", "explorer", "print")
 # They share one scope, in this order.
-SCRIPTS = ("dom", "tables", "records", "map", "routes", "timeline", "panel", "explorer")
+SCRIPTS = (
+    *("dom", "tables", "records", "labels", "map"),
+    *("routes", "timeline", "panel", "explorer"),
+)
 
 
 def render_page(contents: Contents, pictures: Mapping[str, Picture]) -> str:

@@ -170,6 +170,10 @@ class Run:
         return case._replace(chain=victims["chain"].iloc[victims["rate_mbps"].argmax()])
 
     @property
+    def single_violations(self) -> int:
+        return int((~self.violations["failure"].isin(self.pairs["failure"])).sum())
+
+    @property
     def sound(self) -> bool:
         """Whether, with nothing failed, every chain is served within every limit."""
         return not (self.breaches["failure"] == HEALTHY).any()

@@ -94,7 +94,7 @@ def _measured(run: Run) -> dict[str, Any]:
         **_worst("least_headroom", run.tightest_latency),
         "chains_over_budget": len({*outcomes["chain"][too_slow], *always_slow}),
         "peak_link_load": round(run.link_loads["peak"].max(), 9),
-        "violations": (~run.violations["failure"].isin(run.pairs["failure"])).sum(),
+        "violations": run.single_violations,
         "declared_breaches": declared.sum(),
         "surprises": (~declared).sum(),
     }
@@ -148,7 +148,7 @@ def _text_rows(schemes: list[list[Run]]) -> Iterator[list[str]]:
     yield ["Latency headroom, ms", *(_text(min, cases) for cases in tightest)]
     peaks = (max(run.link_loads["peak"].max() for run in own) for own in schemes)
     yield ["Peak link load", *("-" if math.isnan(p) else percent(p) for p in peaks)]
-    yield ["Violations", *(f"{max(len(r.violations) for r in s):,}" for s in schemes)]
+    yield ["Violations", *(f"{max(r.single_violations for r in s):,}" for s in schemes)]
     yield ["Plan", *(run.plan.status or "given" for run in firsts)]
     yield ["Promise", *map(_promise, schemes)]
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import pandas as pd
 
+from reports.explorer import resource_names
 from reports.runs import Run, one_per_scheme
 from reports.table import Table
 from reports.weakpoints import weak_points
@@ -90,6 +91,7 @@ def _overloads(runs: Sequence[Run]) -> Table:
         least = squeezed.groupby("failure")["delivered_share"].min().to_dict()
         least[HEALTHY] = run.chains["delivered_share"].min()
         return rows.assign(
+            resource=resource_names(run, rows),
             excess=rows["load"] / rows["capacity"],
             minutes=rows["duration_ms"] / 60_000,
             delivered=100 * rows["failure"].map(least).astype(float),

@@ -37,6 +37,7 @@ OUTAGE_CAUSES: Mapping[str, str] = {
     "unprotected": "no intact side",
     "endpoint": "own end point down",
 }
+_RATES = ((1_000_000, "Tbit/s"), (1000, "Gbit/s"))
 _DURATIONS = ((3_600_000, "h"), (60_000, "min"), (1000, "s"))
 
 
@@ -51,8 +52,9 @@ def number(value: float, digits: int = 2) -> str:
 
 
 def rate(mbps: float) -> str:
-    if mbps >= 1000:
-        return f"{number(mbps / 1000, 1)} Gbit/s"
+    for size, unit in _RATES:
+        if mbps >= size:
+            return f"{number(mbps / size, 1)} {unit}"
     return f"{number(mbps, 1)} Mbit/s"
 
 
@@ -75,12 +77,15 @@ def joined(words: Sequence[str]) -> str:
 
 
 def failure_name(kind: str, element: str) -> str:
-    """`link A-B`, `servers at A`; a pair keeps the names that the tables give it."""
+    """`link A-B`, `servers at A`, `link A-B and site C`."""
     if kind == "none":
         return "nothing failed"
     if kind in FAILURE_PHRASES:
         return FAILURE_PHRASES[kind].format(element)
-    return f"{kind} {element}"
+    kinds, elements = kind.split("+"), element.split(" + ")
+    if len(kinds) == len(elements) == 2:
+        return " and ".join(map(failure_name, kinds, elements))
+    return f"{kind} {element}"  # A name in this pair holds a plus sign of its own.
 
 
 def run_name(scheme: str, mode: str) -> str:

@@ -34,12 +34,20 @@ function number(value, digits = 2) {
 
 function duration(ms) {
   const minutes = Math.round(ms / 60000);
-  if (minutes >= 60) return `${number(Math.floor(minutes / 60))} h${minutes % 60 ? ` ${minutes % 60} min` : ""}`;
-  for (const [size, unit] of [[60000, "min"], [1000, "s"]]) {
+  if (minutes >= 60)
+    return `${number(Math.floor(minutes / 60))} h${minutes % 60 ? ` ${minutes % 60} min` : ""}`;
+  for (const [size, unit] of [
+    [60000, "min"],
+    [1000, "s"],
+  ]) {
     if (ms >= size) return `${number(ms / size)} ${unit}`;
   }
   return `${number(ms)} ms`;
 }
 
+const classes = (flags) =>
+  Object.keys(flags)
+    .filter((name) => flags[name])
+    .join(" ");
 const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
 const capital = (text) => text[0].toUpperCase() + text.slice(1);

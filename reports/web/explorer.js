@@ -4,10 +4,19 @@ class Explorer {
   constructor() {
     this.records = new Records();
     this.map = new NetworkMap(this.records, (kind, element) => this.toggle(kind, element));
-    this.pickers = Object.fromEntries(["scheme", "mode", "failure", "chain"].map((name) => [name, byId(`pick-${name}`)]));
+    this.pickers = Object.fromEntries(
+      ["scheme", "mode", "failure", "chain"].map((name) => [name, byId(`pick-${name}`)]),
+    );
     const { runs, chains, first } = this.records;
-    show(this.pickers.scheme, [...new Set(runs.map(([scheme]) => scheme))].map((scheme) => new Option(scheme)));
-    show(this.pickers.chain, new Option("The worst hit by the failure", ""), chains.map(({ id }) => new Option(id, id)));
+    show(
+      this.pickers.scheme,
+      [...new Set(runs.map(([scheme]) => scheme))].map((scheme) => new Option(scheme)),
+    );
+    show(
+      this.pickers.chain,
+      new Option("The worst hit by the failure", ""),
+      chains.map(({ id }) => new Option(id, id)),
+    );
     byId("map-note").textContent = this.mapNote();
     this.listen();
     this.open({ scheme: runs[first][0], mode: runs[first][1] });
@@ -16,8 +25,12 @@ class Explorer {
 
   mapNote() {
     const { geographic, nodes } = this.records;
-    const guessed = nodes.some((node) => node.guessed) ? " A dotted node's position is estimated." : "";
-    const how = geographic ? `Positions are geographic, eased apart where crowded.${guessed}` : "Positions are not geographic.";
+    const guessed = nodes.some((node) => node.guessed)
+      ? " A dotted node's position is estimated."
+      : "";
+    const how = geographic
+      ? `Positions are geographic, eased apart where crowded.${guessed}`
+      : "Positions are not geographic.";
     return `${how} Ctrl and the wheel zoom; drag to pan.`;
   }
 
@@ -36,7 +49,10 @@ class Explorer {
     });
     addEventListener("hashchange", () => this.follow(location.hash));
     // A link to the address already shown fires no hashchange, but must still lead here.
-    addEventListener("click", ({ target }) => target.closest("a")?.hash === location.hash && this.follow(location.hash));
+    addEventListener(
+      "click",
+      ({ target }) => target.closest("a")?.hash === location.hash && this.follow(location.hash),
+    );
   }
 
   follow(hash) {
@@ -74,7 +90,9 @@ class Explorer {
     const { records } = this;
     const run = this.findRun(state);
     if (run !== this.view?.run) this.listChoices(run);
-    const failure = run.failures.find(({ kind, element }) => kind === state.kind && element === state.element) ?? null;
+    const failure =
+      run.failures.find(({ kind, element }) => kind === state.kind && element === state.element) ??
+      null;
     const rows = failure ? failure.outcomes.map(asOutcome) : [];
     const asked = records.chains.findIndex(({ id }) => id === state.chain);
     this.state = { ...state, scheme: run.scheme, mode: run.mode };
@@ -99,10 +117,20 @@ class Explorer {
 
   describe() {
     const { view, state } = this;
-    const missing = state.kind && !view.failure
-      && html("p", { class: "notice" }, `This page has no record of ${view.records.failureName(state)} for this plan.`);
+    const missing =
+      state.kind &&
+      !view.failure &&
+      html(
+        "p",
+        { class: "notice" },
+        `This page has no record of ${view.records.failureName(state)} for this plan.`,
+      );
     const related = relatedFailures(view, ({ kind, element }) => this.address({ kind, element }));
-    show(byId("panel-summary"), missing, view.failure ? failureSummary(view) : healthySummary(view));
+    show(
+      byId("panel-summary"),
+      missing,
+      view.failure ? failureSummary(view) : healthySummary(view),
+    );
     const table = chainTable(view, (chain) => {
       this.state.chain = view.records.chains[chain].id;
       history.replaceState(null, "", this.address({}));
@@ -110,13 +138,21 @@ class Explorer {
       table.draw();
       table.body.querySelector(".chosen button").focus({ preventScroll: true });
     });
-    show(byId("panel-rows"), table?.rows.length > table?.pageRows && table.tools, table?.table, related);
+    show(
+      byId("panel-rows"),
+      table?.rows.length > table?.pageRows && table.tools,
+      table?.table,
+      related,
+    );
   }
 
   listChoices(run) {
     const { records, pickers } = this;
     const modes = records.runs.filter(([scheme]) => scheme === run.scheme).map(([, mode]) => mode);
-    show(pickers.mode, modes.map((mode) => new Option(mode)));
+    show(
+      pickers.mode,
+      modes.map((mode) => new Option(mode)),
+    );
     const groups = new Map();
     run.failures.forEach((failure, place) => {
       const label = records.kinds[failure.kind] ?? "Two at once";

@@ -2,22 +2,39 @@
 
 const MARGIN = 40;
 const MOST_ZOOM = 80;
-const LETTER_WIDTH = 7;
+const NARROW = 500;
+const CROWD = 90;
 
 class NetworkMap {
   constructor(records, onPick) {
     this.root = byId("map");
     this.nodes = records.nodes;
     this.links = records.links;
-    this.extent = ["x", "y"].map((axis) => this.nodes.reduce((most, node) => Math.max(most, node[axis]), 1e-6));
+    this.extent = ["x", "y"].map((axis) =>
+      this.nodes.reduce((most, node) => Math.max(most, node[axis]), 1e-6),
+    );
     this.bends = parallelBends(this.links);
     this.linkShapes = this.links.map(({ id }) =>
-      svg("g", { "data-kind": "link", "data-id": id }, svg("title"), svg("path", { class: "reach" }), svg("path", { class: "wire" })),
+      svg(
+        "g",
+        { "data-kind": "link", "data-id": id },
+        svg("title"),
+        svg("path", { class: "reach" }),
+        svg("path", { class: "wire" }),
+      ),
     );
-    this.nodeShapes = this.nodes.map(({ id }) => svg("circle", { "data-kind": "node", "data-id": id }, svg("title", {}, id)));
+    this.nodeShapes = this.nodes.map(({ id }) =>
+      svg("circle", { "data-kind": "node", "data-id": id }, svg("title", {}, id)),
+    );
     this.routeLayer = svg("g", { class: "routes" });
     this.markLayer = svg("g", { class: "marks" });
-    show(this.root, svg("g", {}, this.linkShapes), this.routeLayer, svg("g", {}, this.nodeShapes), this.markLayer);
+    show(
+      this.root,
+      svg("g", {}, this.linkShapes),
+      this.routeLayer,
+      svg("g", {}, this.nodeShapes),
+      this.markLayer,
+    );
     this.zoom = 1;
     this.centre = this.extent.map((size) => size / 2);
     this.listenToPointer(onPick);
@@ -30,22 +47,41 @@ class NetworkMap {
   setScene(scene) {
     this.scene = scene;
     this.linkShapes.forEach((shape, at) => {
-      const flags = { link: true, failed: scene.failedLinks.has(at), overloaded: scene.overloadedLinks.has(at) };
+      const flags = {
+        link: true,
+        failed: scene.failedLinks.has(at),
+        overloaded: scene.overloadedLinks.has(at),
+      };
       shape.setAttribute("class", classes(flags));
       shape.firstChild.textContent = `${this.links[at].id}: ${number(100 * scene.loads[at], 0)}% loaded with nothing failed`;
       shape.lastChild.setAttribute("stroke-width", 1 + 5 * Math.min(1, scene.loads[at]));
     });
     this.nodeShapes.forEach((shape, at) => {
-      const flags = { node: true, active: scene.active.has(at), guessed: scene.geographic && this.nodes[at].guessed };
-      shape.setAttribute("class", classes({ ...flags, failed: scene.failedNodes.has(at), overloaded: scene.overloadedNodes.has(at) }));
+      const flags = {
+        node: true,
+        active: scene.active.has(at),
+        guessed: scene.geographic && this.nodes[at].guessed,
+      };
+      shape.setAttribute(
+        "class",
+        classes({
+          ...flags,
+          failed: scene.failedNodes.has(at),
+          overloaded: scene.overloadedNodes.has(at),
+        }),
+      );
     });
     this.draw();
   }
 
   measure() {
     // Paper keeps the screen's drawing, scaled.
-    if (!this.size || !matchMedia("print").matches) this.size = [this.root.clientWidth, this.root.clientHeight];
-    this.fitScale = Math.max(1, Math.min(...this.size.map((side, axis) => (side - 2 * MARGIN) / this.extent[axis])));
+    if (!this.size || !matchMedia("print").matches)
+      this.size = [this.root.clientWidth, this.root.clientHeight];
+    this.fitScale = Math.max(
+      1,
+      Math.min(...this.size.map((side, axis) => (side - 2 * MARGIN) / this.extent[axis])),
+    );
     this.scale = this.zoom * this.fitScale;
   }
 
@@ -53,7 +89,9 @@ class NetworkMap {
     this.measure();
     this.root.setAttribute("viewBox", `0 0 ${this.size.join(" ")}`);
     this.root.classList.toggle("zoomed", this.zoom > 1);
-    this.points = this.nodes.map(({ x, y }) => [x, y].map((v, axis) => (v - this.centre[axis]) * this.scale + this.size[axis] / 2));
+    this.points = this.nodes.map(({ x, y }) =>
+      [x, y].map((v, axis) => (v - this.centre[axis]) * this.scale + this.size[axis] / 2),
+    );
     this.radius = Math.max(2, Math.min(6, (0.075 * this.scale) / Math.sqrt(this.nodes.length)));
     this.linkShapes.forEach((shape, at) => {
       const { d } = this.curve(at);
@@ -64,7 +102,12 @@ class NetworkMap {
       fill(shape, { cx, cy, r: this.radius + (this.scene.active.has(at) ? 2.5 : 0) }, []);
     });
     const outline = (links) => [...new Set(links)].map((at) => this.curve(at).d).join("");
-    show(this.routeLayer, this.scene.routes.map((route) => svg("path", { class: route.style, d: outline(route.links) })));
+    show(
+      this.routeLayer,
+      this.scene.routes.map((route) =>
+        svg("path", { class: route.style, d: outline(route.links) }),
+      ),
+    );
     const failed = [...this.scene.failedNodes].map((at) => this.points[at]);
     const cut = [...this.scene.failedLinks].map((at) => this.curve(at).middle);
     show(this.markLayer, this.labels(), [...failed, ...cut].flatMap(cross));
@@ -75,36 +118,42 @@ class NetworkMap {
     const [[x1, y1], [x2, y2]] = [this.points[Math.min(a, b)], this.points[Math.max(a, b)]];
     const length = Math.hypot(x2 - x1, y2 - y1) || 1;
     const bend = (this.bends[at] * Math.min(14, length / 3)) / length;
-    const aside = (far) => [(x1 + x2) / 2 - far * bend * (y2 - y1), (y1 + y2) / 2 + far * bend * (x2 - x1)];
+    const aside = (far) => [
+      (x1 + x2) / 2 - far * bend * (y2 - y1),
+      (y1 + y2) / 2 + far * bend * (x2 - x1),
+    ];
     return { d: `M${x1} ${y1}Q${aside(2).join(" ")} ${x2} ${y2}`, middle: aside(1) };
   }
 
-  // Names go beside their nodes, the most telling first, and are left out where they would overlap.
+  // Names for the nodes in view, the most telling first; in a crowd, only for those that matter.
   labels() {
-    const { captions, failedNodes, active } = this.scene;
+    const { captions, failedNodes, active, routes } = this.scene;
     const rank = (at) => (captions.has(at) || failedNodes.has(at) ? 2 : Number(active.has(at)));
     const inView = [...this.nodes.keys()].filter((at) => this.sees(this.points[at]));
-    const crowded = inView.length > 90;
-    const order = inView.filter((at) => rank(at) > (crowded ? Number(active.size > 30) : -1)).sort((a, b) => rank(b) - rank(a));
-    const taken = order.map((at) => this.points[at]).map(([x, y]) => [x - 5, y - 5, 10, 10]);
-    const onRoutes = this.scene.routes.flatMap((route) => route.links).flatMap((at) => this.spotsAlong(at));
-    return order.map((at) => {
-      const lines = [this.nodes[at].id, ...(captions.get(at) ?? [])].map((line) => (line.length > 34 ? `${line.slice(0, 33)}\u2026` : line));
-      const boxes = boxesAround(this.points[at], this.radius + 5, lines);
-      const inside = boxes.filter(([x, y, width, height]) => this.sees([x, y]) && this.sees([x + width, y + height]));
-      const hides = (box) => onRoutes.filter((spot) => overlap(box, spot)).length;
-      inside.sort((a, b) => hides(a) - hides(b));
-      const free = inside.find((box) => !taken.some((other) => overlap(box, other)));
-      const box = free ?? (rank(at) === 2 ? (inside[0] ?? boxes[0]) : null);
-      if (!box) return null;
-      taken.push(box);
-      return label(lines, box, this.points[at], rank(at) > 0);
+    const least = inView.length <= CROWD ? 0 : active.size <= CROWD / 3 ? 1 : 2;
+    const order = inView.filter((at) => rank(at) >= least).sort((a, b) => rank(b) - rank(a));
+    const wanted = order.map((at) => {
+      const notes = (captions.get(at) ?? []).map((note) =>
+        this.size[0] < NARROW ? note.brief : note.full,
+      );
+      return {
+        point: this.points[at],
+        lines: [this.nodes[at].id, ...notes],
+        bold: rank(at) > 0,
+        needed: rank(at) > 1,
+      };
     });
+    const onRoutes = routes.flatMap((route) => route.links).flatMap((at) => this.spotsAlong(at));
+    return placeLabels(wanted, this.radius + 5, onRoutes, this.size);
   }
 
   spotsAlong(link) {
     const [from, to] = [this.links[link].a, this.links[link].b].map((at) => this.points[at]);
-    const spot = (_, step) => [...from.map((v, axis) => v + ((to[axis] - v) * step) / 16 - 2), 4, 4];
+    const spot = (_, step) => [
+      ...from.map((v, axis) => v + ((to[axis] - v) * step) / 16 - 2),
+      4,
+      4,
+    ];
     return Array.from({ length: 16 }, spot);
   }
 
@@ -115,26 +164,41 @@ class NetworkMap {
   // Brings these nodes into view: all of a small network, or just their part of a large one.
   reveal(places) {
     if (!places.length) return;
-    const spans = ["x", "y"].map((axis) => places.map((at) => this.nodes[at][axis])).map((vs) => [Math.min(...vs), Math.max(...vs)]);
-    const room = Math.min(...spans.map(([low, high], axis) => (this.size[axis] - 3 * MARGIN) / (high - low + 1e-6)));
+    const spans = ["x", "y"]
+      .map((axis) => places.map((at) => this.nodes[at][axis]))
+      .map((vs) => [Math.min(...vs), Math.max(...vs)]);
+    const room = Math.min(
+      ...spans.map(([low, high], axis) => (this.size[axis] - 3 * MARGIN) / (high - low + 1e-6)),
+    );
     const zoom = Math.min(room / this.fitScale, this.nodes.length / 100);
     if (this.zoom > 1 && places.every((at) => this.sees(this.points[at]))) return;
-    this.moveTo(zoom < 1.3 ? 1 : zoom, spans.map(([low, high]) => (low + high) / 2));
+    this.moveTo(
+      zoom < 1.3 ? 1 : zoom,
+      spans.map(([low, high]) => (low + high) / 2),
+    );
   }
 
   moveTo(zoom, centre) {
     this.zoom = Math.max(1, Math.min(MOST_ZOOM, zoom));
-    this.centre = centre.map((v, axis) => (this.zoom === 1 ? this.extent[axis] / 2 : Math.max(0, Math.min(this.extent[axis], v))));
+    this.centre = centre.map((v, axis) =>
+      this.zoom === 1 ? this.extent[axis] / 2 : Math.max(0, Math.min(this.extent[axis], v)),
+    );
     this.draw();
   }
 
   pan(pixels) {
-    this.moveTo(this.zoom, this.centre.map((v, axis) => v + pixels[axis] / this.scale));
+    this.moveTo(
+      this.zoom,
+      this.centre.map((v, axis) => v + pixels[axis] / this.scale),
+    );
   }
 
   // Zooms about a point given in pixels from the middle.
   zoomBy(factor, about = [0, 0]) {
-    this.moveTo(this.zoom * factor, this.centre.map((v, axis) => v + (about[axis] * (1 - 1 / factor)) / this.scale));
+    this.moveTo(
+      this.zoom * factor,
+      this.centre.map((v, axis) => v + (about[axis] * (1 - 1 / factor)) / this.scale),
+    );
   }
 
   listenToPointer(onPick) {
@@ -158,7 +222,10 @@ class NetworkMap {
       if (!event.ctrlKey && !event.metaKey) return;
       event.preventDefault();
       const frame = this.root.getBoundingClientRect();
-      const about = [event.clientX - frame.x - frame.width / 2, event.clientY - frame.y - frame.height / 2];
+      const about = [
+        event.clientX - frame.x - frame.width / 2,
+        event.clientY - frame.y - frame.height / 2,
+      ];
       this.zoomBy(Math.exp(-Math.max(-40, Math.min(40, event.deltaY)) / 100), about);
     };
     this.root.addEventListener("wheel", wheel, { passive: false });
@@ -191,31 +258,10 @@ function parallelBends(links) {
   const keys = links.map(({ a, b }) => `${Math.min(a, b)} ${Math.max(a, b)}`);
   const counts = new Map();
   const turns = keys.map((key) => counts.set(key, (counts.get(key) ?? 0) + 1).get(key) - 1);
-  return keys.map((key, at) => (turns[at] - (counts.get(key) - 1) / 2) * Math.min(1, 4 / counts.get(key)));
+  return keys.map(
+    (key, at) => (turns[at] - (counts.get(key) - 1) / 2) * Math.min(1, 4 / counts.get(key)),
+  );
 }
-
-function label([name, ...rest], [left, top, width], [nodeX], bold) {
-  const anchor = left + width < nodeX ? 2 : Number(left <= nodeX);
-  const x = left + (anchor * width) / 2;
-  const place = { x, y: top + 11, "text-anchor": ["start", "middle", "end"][anchor] };
-  const lines = rest.map((line) => svg("tspan", { x, dy: 13 }, line));
-  return svg("text", { ...place, class: bold ? "named" : null }, name, lines);
-}
-
-function boxesAround([x, y], gap, lines) {
-  const width = Math.max(...lines.map((line) => line.length)) * LETTER_WIDTH;
-  const height = 13 * lines.length + 1;
-  const corners = [
-    [x - width / 2, y - gap - height],
-    [x - width / 2, y + gap],
-    [x + gap, y - height / 2],
-    [x - gap - width, y - height / 2],
-  ];
-  return corners.map((corner) => [...corner, width, height]);
-}
-
-const overlap = (a, b) => [0, 1].every((axis) => a[axis] < b[axis] + b[axis + 2] && b[axis] < a[axis] + a[axis + 2]);
-const classes = (flags) => Object.keys(flags).filter((name) => flags[name]).join(" ");
 
 function cross([x, y]) {
   const d = `M${x - 6} ${y - 6}l12 12m0 -12l-12 12`;

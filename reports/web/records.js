@@ -14,7 +14,7 @@ const asOverload = named("resource type load capacity duration link");
 const asStep = named("span time event side");
 const asFailure = named(
   "kind element firstKind firstElement secondKind secondElement promised repair " +
-    "recovered lost endpoint violations degraded touched outcomes overloads",
+    "recovered lost endpoint violations standing touched outcomes overloads",
 );
 
 class Records {
@@ -47,7 +47,11 @@ class Records {
     return this.loaded.get(place);
   }
 
-  failureName({ kind, element }) {
+  failureName({ kind, element, ...pair }) {
+    if (pair.secondKind) {
+      const first = this.failureName({ kind: pair.firstKind, element: pair.firstElement });
+      return `${first} and ${this.failureName({ kind: pair.secondKind, element: pair.secondElement })}`;
+    }
     const phrase = this.phrases[kind];
     return phrase ? phrase.replace("{}", () => element) : `${kind} ${element}`;
   }
@@ -56,7 +60,10 @@ class Records {
   struck(run, failure) {
     const hit = { links: [], nodes: [] };
     const find = (list, id) => list.findIndex((each) => each.id === id);
-    const parts = [[failure.firstKind, failure.firstElement], [failure.secondKind, failure.secondElement]];
+    const parts = [
+      [failure.firstKind, failure.firstElement],
+      [failure.secondKind, failure.secondElement],
+    ];
     for (const [kind, id] of parts) {
       if (kind === "link") hit.links.push(find(this.links, id));
       if (kind === "node" || kind === "host") hit.nodes.push(find(this.nodes, id));
@@ -72,7 +79,9 @@ class Records {
 
   // The node of FUNCTION@NODE. Either name may itself hold an @.
   hostOf(run, name) {
-    const instance = run.instances.find(([node, what]) => `${what}@${this.nodes[node].id}` === name);
+    const instance = run.instances.find(
+      ([node, what]) => `${what}@${this.nodes[node].id}` === name,
+    );
     return instance ? instance[0] : this.nodes.findIndex((node) => name.endsWith(`@${node.id}`));
   }
 }

@@ -6,7 +6,9 @@ const isDown = (row) => row?.outcome === "lost" || row?.outcome === "endpoint";
 // For each segment, the side that the simulator recorded as selected: 0 or 1.
 function sidesInUse(copies, row) {
   const switched = new Set(row ? row.switched.split(" ") : []);
-  return copies[0][1].map((_, segment) => Number(switched.has("chain") || switched.has(`segment-${segment}`)));
+  return copies[0][1].map((_, segment) =>
+    Number(switched.has("chain") || switched.has(`segment-${segment}`)),
+  );
 }
 
 // Under a failure, the route in use is drawn bold and all else fades.
@@ -22,14 +24,17 @@ function mapRoutes(copies, failure, row) {
   });
 }
 
-// The lines to write under the names of the chain's end points and hosts.
+// The lines to write under the names of the chain's end points and hosts, each also in brief.
 function mapCaptions(chain, copies) {
-  const captions = new Map([[chain.source, ["source"]], [chain.target, ["target"]]]);
+  const captions = new Map(
+    ["source", "target"].map((end) => [chain[end], [{ full: end, brief: end }]]),
+  );
   copies.forEach(([hosts], side) => {
     if (side && String(hosts) === String(copies[0][0])) return;
     for (const node of new Set(hosts)) {
       const functions = chain.functions.filter((_, at) => hosts[at] === node).join(" ");
-      captions.set(node, [...(captions.get(node) ?? []), side ? `backup: ${functions}` : functions]);
+      const note = { full: side ? `backup: ${functions}` : functions, brief: SIDES[side] };
+      captions.set(node, [...(captions.get(node) ?? []), note]);
     }
   });
   return captions;
@@ -50,6 +55,9 @@ function stops(records, chain, segments) {
 function routeText(records, chain, segments) {
   return stops(records, chain, segments).flatMap(({ node, functions }, at) => {
     const name = records.nodes[node].id;
-    return [at ? " \u2192 " : "", functions.length ? html("b", {}, `${name} (${functions.join(", ")})`) : name];
+    return [
+      at ? " \u2192 " : "",
+      functions.length ? html("b", {}, `${name} (${functions.join(", ")})`) : name,
+    ];
   });
 }

@@ -64,8 +64,13 @@ class DataTable {
     const total = this.order.length;
     const last = Math.min(total, first + this.pageRows);
     this.first = first;
-    show(this.body, this.order.slice(first, last).map((place) => this.row(place)));
-    this.count.value = total ? `${number(first + 1)} to ${number(last)} of ${number(total)}` : "No rows match";
+    show(
+      this.body,
+      this.order.slice(first, last).map((place) => this.row(place)),
+    );
+    this.count.value = total
+      ? `${number(first + 1)} to ${number(last)} of ${number(total)}`
+      : "No rows match";
     this.back.disabled = first === 0;
     this.next.disabled = last === total;
   }
@@ -75,7 +80,11 @@ class DataTable {
     const cells = this.columns.map((column, at) => {
       const text = column.numeric ? number(row[at], column.digits) : (row[at] ?? "-");
       const content = column.cell ? column.cell(text, place) : text;
-      return html("td", { class: column.numeric ? "numeric" : null }, content);
+      return html(
+        "td",
+        { class: classes({ numeric: column.numeric, long: text.length > 24 }) },
+        content,
+      );
     });
     return html("tr", { class: this.rowClass(place) }, cells);
   }
@@ -96,5 +105,7 @@ for (const details of pageTables) {
 addEventListener("beforeprint", () => {
   const closed = pageTables.filter((details) => !details.open);
   for (const details of closed) details.open = true;
-  addEventListener("afterprint", () => closed.forEach((details) => (details.open = false)), { once: true });
+  addEventListener("afterprint", () => closed.forEach((details) => (details.open = false)), {
+    once: true,
+  });
 });

@@ -2,7 +2,7 @@
 
 const STEP_TEXTS = {
   fail: (side) => `The ${side} breaks`,
-  detect: () => "The fault is detected",
+  detect: (side) => `The fault on the ${side} is detected`,
   "hold-off": () => "The hold-off ends",
   signal: () => "The request to switch reaches the sender",
   switch: (side) => `The ${side} is selected`,
@@ -30,7 +30,9 @@ function slowestSpan(steps) {
     if (!own.some((step) => step.event === "fail" && step.side === "primary")) return -1;
     return own.find((step) => step.event === "recover")?.time ?? Infinity;
   };
-  const slowest = [...spans.values()].reduce((worst, own) => (downFor(own) > downFor(worst) ? own : worst));
+  const slowest = [...spans.values()].reduce((worst, own) =>
+    downFor(own) > downFor(worst) ? own : worst,
+  );
   return [slowest, spans.size - 1];
 }
 
@@ -38,7 +40,8 @@ function timeline(run, chain, row) {
   const logged = run.timelines[row.timeline].map((step) => asStep(run.steps[step]));
   if (!logged.length) return [];
   const [steps, others] = slowestSpan(logged);
-  const end = row.outcome === "recovered" ? steps.findIndex((step) => step.event === "recover") : -1;
+  const end =
+    row.outcome === "recovered" ? steps.findIndex((step) => step.event === "recover") : -1;
   const lasted = (at) => (at > 0 && at <= end ? steps[at].time - steps[at - 1].time : 0);
   const phase = (at) => (lasted(at) > 0 ? `phase-${steps[at].event}` : null);
   const bars = [...steps.keys()].filter(phase).map((at) => {
@@ -48,11 +51,18 @@ function timeline(run, chain, row) {
   });
   const items = steps.map(({ time, event, side }, at) => {
     const text = STEP_TEXTS[event]?.(side) ?? event;
-    return html("li", { "data-event": event }, html("i", { class: phase(at) }), html("b", {}, duration(time)), text);
+    return html(
+      "li",
+      { "data-event": event },
+      html("i", { class: phase(at) }),
+      html("b", {}, duration(time)),
+      text,
+    );
   });
   const more = others ? `: the slowest of the ${others + 1} parts that this failure touches` : "";
   return [
-    steps[0].span !== "chain" && html("p", { class: "note" }, `${spanName(chain, steps[0].span)}${more}.`),
+    steps[0].span !== "chain" &&
+      html("p", { class: "note" }, `${spanName(chain, steps[0].span)}${more}.`),
     bars.length > 0 && html("div", { class: "phases", "aria-hidden": "true" }, bars),
     html("ol", { class: "steps" }, items),
   ];

@@ -154,6 +154,9 @@ def test_names_stay_text_in_a_report_with_every_section(
     assert cells(page, "#table-drills")[0][4] == "27"
     # One of five elements on the primary with one of five on the backup.
     assert "25 rows" in page.inner_text("#table-cuts summary")
+    assert cells(page, "#table-cuts")[0][-1] == "link $a$ & #东京 and link S-B"
+    page.select_option("#pick-failure", label="link A-T and site B: 1 lost")
+    assert page.locator("#map .failed").count() == 2
     summary = csv_rows(tmp_path / "summary.csv")
     assert [row["mode"] for row in summary] == ["1+1", "1:1"]
     assert summary[0]["worst_outage_chain"] == f"'{FORMULA}"
@@ -195,6 +198,8 @@ def test_a_partial_plan_shows_its_weak_point_and_the_cure(
     assert cells(page, "#table-unserved")[0][1] == "c2"
     assert " to U removes 2 weak points" in page.inner_text("#new-links")
     assert "Cores are guessed." in page.inner_text("#assumptions")
+    click_link(page, "T-U")
+    assert "The plan declares this weak point." in page.inner_text("#panel-summary")
     for link in ("twin", "S-A"):
         click_link(page, link)
         assert page.inner_text("#panel-summary h3") == f"Link {link} down"
