@@ -18,7 +18,7 @@ from scenarios.settings import SCHEMES
 from simulator.drillresult import DrillResult
 
 FILE_NAME = re.compile(rf"drill-({'|'.join(SCHEMES)})-[a-z0-9-]*-[0-9a-f]{{6}}")
-MOST_LANES, MOST_TICKS = 10, 15
+MOST_LANES, MOST_TICKS, MOST_STEPS = 10, 15, 400
 BAR = ["mode", "lane", "what", "start_ms", "end_ms"]
 MARKS = {"detect": ("|", "detected"), "revert": ("<", "back on primary")}
 
@@ -105,19 +105,23 @@ def _draw_mode(
     moments: np.ndarray,
     colours: dict[str, str],
 ) -> None:
+    # A long flap has more moments than the axis has pixels, so neighbours are pooled.
+    grain = math.ceil(len(moments) / MOST_STEPS)
+
     def place(times: pd.Series) -> np.ndarray:
-        return np.searchsorted(moments, times.to_numpy().round(6))
+        return np.searchsorted(moments, times.to_numpy().round(6)) // grain * grain
 
     for (lane, what), own in bars.groupby(["lane", "what"], sort=False):
         starts, ends = place(own["start_ms"]), place(own["end_ms"])
         row, colour = lanes.index(str(lane)), colours[str(what)]
-        spans = list(zip(starts, ends - starts, strict=True))
+        spans = sorted(set(zip(starts, np.maximum(ends - starts, grain), strict=True)))
         axes.broken_barh(spans, (row - 0.3, 0.6), color=colour, linewidth=0)
     for event, (marker, _) in MARKS.items():
-        own = marks[marks["event"] == event].drop_duplicates(["lane", "time_ms"])
+        own = marks[marks["event"] == event]
+        own = own.assign(place=place(own["time_ms"])).drop_duplicates(["lane", "place"])
         rows = [lanes.index(lane) for lane in own["lane"]]
         size = 9 if marker == "|" else 5
-        axes.plot(place(own["time_ms"]), rows, marker, color=INK, ms=size, mew=1.2)
+        axes.plot(own["place"], rows, marker, color=INK, ms=size, mew=1.2)
     axes.set_yticks(range(len(lanes)), [label(lane, 30) for lane in lanes])
     axes.set_ylim(max(1, len(lanes)) - 0.4, -0.6)
     axes.grid(axis="y", visible=False)

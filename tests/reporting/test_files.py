@@ -100,6 +100,12 @@ def test_drill_timeline_has_the_fault_and_the_outage(tmp_path: Path) -> None:
     assert "+17 ms" in ElementTree.parse(svg).getroot().itertext()
 
 
+def test_a_long_flap_makes_a_small_figure(tmp_path: Path) -> None:
+    flap = fail("S-A", 0, 20, action="flap", every_ms=50, times=3000)
+    _, svg = save_drill_figure(played(diamond(), "1+1", flap), tmp_path)
+    assert svg.stat().st_size < 500_000
+
+
 def points_of(nodes: list[Node], ends: list[str]) -> tuple[np.ndarray, bool]:
     links = (Link(id=str(n), a=a, b=b, latency_ms=1) for n, (a, b) in enumerate(ends))
     return lay_out(Scenario(name="", nodes=tuple(nodes), links=tuple(links)))
