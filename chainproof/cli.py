@@ -1,6 +1,7 @@
 """The `chainproof` command: parses the line and turns errors into exit statuses."""
 
 import argparse
+import io
 import os
 import shlex
 import sys
@@ -49,6 +50,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     started = time.monotonic()
     words = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # An id may hold letters that the terminal's encoding lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         args = build_parser(words[0] if words else None).parse_args(words)
         args.command_line = shlex.join(["chainproof", *words])

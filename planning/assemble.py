@@ -79,7 +79,7 @@ def assemble(
         raise InvalidPlan("; ".join(problems[:5]))
     objective: float = len(plan.active_nodes)
     if problem.objective == "load":
-        objective = round(audit.utilisation, 12)
+        objective = round(max(audit.utilisations, default=0.0), 12)
     else:
         bound = math.ceil(bound - 1e-6)
     proved = meets(objective, bound)

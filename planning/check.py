@@ -134,11 +134,11 @@ class Audit:
         )
 
     @property
-    def utilisation(self) -> float:
-        """The highest share of a link direction's capacity that is reserved."""
+    def utilisations(self) -> list[float]:
+        """The share of its capacity that is reserved, for each link direction in use."""
         links = self.scenario.link_by_id
         loads = self._reserved[0].items()
-        return max((x / links[link].capacity_mbps for (link, _), x in loads), default=0)
+        return [load / links[link].capacity_mbps for (link, _), load in loads]
 
     @property
     def reserved(self) -> Reserved:

@@ -5,9 +5,11 @@ a better plan, and with no answer the effort grows and the heuristic has another
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, TypeVar
 
-from pulp import lpSum
+from pulp import LpConstraint, lpSum
 
 from planning.assemble import is_valid, meets
 from planning.bounds import nodes_per_chain, possible_hosts
@@ -15,9 +17,14 @@ from planning.clock import Deadline
 from planning.heuristic.polish import polish
 from planning.heuristic.search import Search
 from planning.ilp.build import tight_model
+from planning.ilp.cuts import order_copies
+from planning.ilp.levels import LevelModel, alike_functions
 from planning.ilp.model import Model
+from planning.plan import Status
 from planning.problem import Problem
 from planning.solvers import Answer, SatModel
+
+Built = TypeVar("Built", bound=Model)
 
 FIRST_EFFORT = 0.3
 # Heuristic work that takes about half as long as one unit of CP-SAT's effort.
@@ -33,10 +40,10 @@ def cover_bound(
     for demand in problem.demands[:: max(1, len(problem.demands) // 200)]:
         near = lpSum(active[v] for v in possible_hosts(problem, demand))
         model.add("cover", near >= nodes_per_chain(problem, demand))
-    sat, total = SatModel(model.lp, deadline), lpSum(model.lp.variables())
+    sat, total = SatModel(model.lp, model.variables, deadline), lpSum(active)
     while bound < most:
         if (
-            sat.decide(deadline, 0.3, 0, [total <= bound], relax=True).status
+            sat.decide(deadline, 0.3, 0, [total <= bound], relax=2).status
             != "infeasible"
         ):
             break
@@ -52,7 +59,10 @@ class Prover:
     ) -> None:
         self.search, self.problem = search, search.problem
         self.bound, self.seed, self.deadline = bound, seed, deadline
-        self._models: dict[tuple[bool, float], tuple[Model, SatModel]] = {}
+        self._models: dict[object, tuple[Any, SatModel]] = {}
+        self._round = 0
+        # Sets of nodes on which, it is proved, no plan fits.
+        self._refuted: list[set[int]] = []
         self._placeable: set[float] = set()
 
     @property
@@ -64,8 +74,9 @@ class Prover:
         while not self.settled:
             if not any(self.attempt(target, effort) for target in self._targets()):
                 self.search.improve(effort * WORK_PER_EFFORT, self.bound)
-                effort *= 2.5
+                effort *= 2
                 self.seed += 1
+                self._round += 1
 
     def _targets(self) -> Iterator[float]:
         value = self.search.value
@@ -83,42 +94,113 @@ class Prover:
     def attempt(self, target: float, effort: float) -> bool:
         """Look for a plan within `target`, or a proof of none; say if either came."""
         before = (self.search.value, self.bound)
-        if target not in self._placeable and self.problem.objective == "nodes":
-            model, answer = self._ask(False, target, effort)
-            if answer.status == "feasible":
-                self._placeable.add(target)
-                self._route(model, answer)
-        if before == (self.search.value, self.bound):
-            model, answer = self._ask(True, target, effort)
-            if answer.status == "feasible":
-                solution = model.solution(answer.values)
-                if is_valid(self.problem, solution):
-                    self.search.adopt(polish(self.problem, solution, self.deadline))
-                    self.search.improve(WORK_PER_EFFORT / 20, self.bound)
-        return before != (self.search.value, self.bound)
+        stages = [self._route_everywhere]
+        if self.problem.objective == "nodes":
+            queued = self.problem.shared_processing and target < math.inf
+            stages.insert(0, self._count_queues if queued else self._place)
+        for stage in stages:
+            stage(target, effort)
+            if before != (self.search.value, self.bound):
+                return True
+        return False
 
-    def _route(self, model: Model, answer: Answer) -> None:
-        nodes = {v for v, x in model.active.items() if answer.values.get(x.name)}
-        hosts = {d.index: model.hosts(d, answer.values) for d in self.problem.demands}
-        self.search.try_placement(nodes, hosts, moves=5)
+    def _place(self, target: float, effort: float) -> None:
+        """Solve placement alone, and let the heuristic route what it gives."""
+        if target in self._placeable:
+            return
+        model, sat = self._model("placement", partial(tight_model, routed=False))
+        answer = self._decide(model, sat, target, effort)
+        if answer.status == "feasible":
+            self._placeable.add(target)
+            hosts = {
+                d.index: model.hosts(d, answer.values) for d in self.problem.demands
+            }
+            self.search.try_placement(model.open_nodes(answer.values), hosts, moves=5)
 
-    def _ask(self, routed: bool, target: float, effort: float) -> tuple[Model, Answer]:
-        by_load = self.problem.objective == "load"
-        key = (routed, min(1.0, target) if by_load else 1.0)
-        if key not in self._models:
-            if by_load:
-                self._models.clear()
-            model = tight_model(
-                self.problem, self.deadline, routed=routed, utilisation=key[1]
-            )
-            self._models[key] = model, SatModel(model.lp, self.deadline)
-        model, sat = self._models[key]
-        limit = (
-            []
-            if by_load or target == math.inf
-            else [lpSum(model.active.values()) <= target]
+    def _count_queues(self, target: float, effort: float) -> None:
+        """Let the queue relaxation refute the target or propose nodes to route on."""
+        groups = alike_functions(self.problem)
+        if len(groups) > 1 and self._round % 2:
+            groups = [[f for group in groups for f in group]]
+        model, sat = self._model(
+            ("levels", len(groups)), partial(LevelModel, groups=groups)
         )
-        answer = sat.decide(self.deadline, effort, self.seed, limit)
+        size = lpSum(model.active.values()) == min(target, len(model.active))
+        put_off: list[set[int]] = []
+        for _ in range(2 + 2 * self._round):
+            others = [
+                lpSum(x for v, x in model.active.items() if v not in nodes) >= 1
+                for nodes in self._refuted + put_off
+            ]
+            answer = sat.decide(
+                self.deadline, effort, self.seed, [size, *others], relax=1
+            )
+            if answer.status == "infeasible" and not put_off:
+                self.bound = target + 1
+            if answer.status != "feasible":
+                return
+            nodes = model.open_nodes(answer.values)
+            status = self._route_on(nodes, model.unvisited(answer.values), effort / 2)
+            if status == "feasible":
+                return
+            (self._refuted if status == "infeasible" else put_off).append(nodes)
+
+    def _route_on(
+        self, nodes: set[int], unvisited: set[tuple[int, int, int]], effort: float
+    ) -> Status:
+        """The full model on just these nodes, first with each copy's proposed hosts."""
+        model = tight_model(self.problem, self.deadline, routed=True, sites=nodes)
+        sat = SatModel(model.lp, model.variables, self.deadline)
+        elsewhere = lpSum(
+            x
+            for demand, copy, _, placed in model.requests()
+            for v, x in placed.items()
+            if (demand.index, copy, v) in unvisited
+        )
+        for rows in ([elsewhere <= 0], order_copies(model)):
+            answer = sat.decide(self.deadline, effort, self.seed, rows)
+            if answer.status == "feasible":
+                self._adopt(model, answer)
+                break
+        return answer.status
+
+    def _route_everywhere(self, target: float, effort: float) -> None:
+        """The full model, with placement and routing both free."""
+        by_load = self.problem.objective == "load"
+        share = min(1.0, target) if by_load else 1.0
+        if by_load and ("full", share) not in self._models:
+            self._models.clear()
+        model, sat = self._model(
+            ("full", share), partial(tight_model, routed=True, utilisation=share)
+        )
+        answer = self._decide(model, sat, target, effort)
+        if answer.status == "feasible":
+            self._adopt(model, answer)
+
+    def _model(
+        self, key: object, build: Callable[[Problem, Deadline], Built]
+    ) -> tuple[Built, SatModel]:
+        if key not in self._models:
+            model = build(self.problem, self.deadline)
+            self._models[key] = (
+                model,
+                SatModel(model.lp, model.variables, self.deadline),
+            )
+        return self._models[key]
+
+    def _decide(
+        self, model: Model, sat: SatModel, target: float, effort: float
+    ) -> Answer:
+        by_nodes, rows = self.problem.objective == "nodes", order_copies(model)
+        if by_nodes and target < math.inf:
+            rows.append(lpSum(model.active.values()) <= target)
+        answer = sat.decide(self.deadline, effort, self.seed, rows)
         if answer.status == "infeasible":
-            self.bound = max(self.bound, target if by_load else target + 1)
-        return model, answer
+            self.bound = max(self.bound, target + 1 if by_nodes else target)
+        return answer
+
+    def _adopt(self, model: Model, answer: Answer) -> None:
+        solution = model.solution(answer.values)
+        if is_valid(self.problem, solution):
+            self.search.adopt(polish(self.problem, solution, self.deadline))
+            self.search.improve(WORK_PER_EFFORT / 20, self.bound)

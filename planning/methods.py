@@ -100,6 +100,16 @@ def _close_gap(
         attempt.bound = prover.bound
 
 
+def consolidate(attempt: Attempt, solution: Solution) -> Solution:
+    """Improve the objective of a plan that was made only to fit."""
+    attempt.bound = counting_bound(attempt.problem)
+    search = Search(attempt.problem, attempt.seed, attempt.deadline.share(0.7))
+    search.adopt(solution)
+    with suppress(OutOfTime):
+        search.improve(STALL_WORK / 5, attempt.bound)
+    return search.best or solution
+
+
 def by_ilp(attempt: Attempt, solver: str, beat: float = math.inf) -> None:
     """Solve the plain model, and keep its plan if the objective is below `beat`."""
     from planning.heuristic.ledger import Ledger

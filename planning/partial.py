@@ -15,6 +15,7 @@ from planning.explain import cause
 from planning.heuristic.embed import Embedder
 from planning.heuristic.hosting import Sites
 from planning.heuristic.ledger import Ledger
+from planning.heuristic.search import Search
 from planning.plan import Unserved
 from planning.probe import probe
 from planning.problem import Demand, Embedding, Problem, Solution
@@ -22,6 +23,8 @@ from planning.screen import connected, listing
 
 ANY_SHARING = 10**6
 ROUNDS = 16
+SERVING_WORK = 100_000
+NO_ROOM = "it fits alone, but no room beside the other chains was found in the time"
 
 
 @dataclass
@@ -50,11 +53,10 @@ def _least_shared(
     ledger, problem = embedder.ledger, embedder.problem
     sites = Sites(ledger, ledger.active() or problem.nodes, {}, may_open=True)
     loose = replace(demand, extra=ANY_SHARING)
-    best, least, before = None, math.inf, None
+    best, least, before = None, math.inf, ledger.snapshot()
     for direct in (False, True):
         for embedding in embedder.proposals(loose, sites, ROUNDS, direct=direct):
             shared = len(problem.risks.shared(demand, embedding))
-            before = before or ledger.snapshot()
             if shared < least and embedder.book(loose, embedding):
                 ledger.restore(before)
                 best, least = (replace(demand, extra=shared), embedding), shared
@@ -69,14 +71,14 @@ def find_allowances(
     """Take each chain alone. Proofs stop at their own, earlier deadline."""
     found = Allowances(problem)
     embedder = Embedder(Ledger(problem), Random(0), deadline)
-    fits = {}
+    fits = []
     for demand in problem.demands:
         if connected(problem, demand) and demand.sides == 2:
             demand = replace(demand, exempt=problem.risks.unavoidable(demand))
         fit = _least_shared(embedder, demand) if connected(problem, demand) else None
-        fits[demand] = fit
+        fits.append((demand, fit))
     demands = []
-    for demand, fit in fits.items():
+    for demand, fit in fits:
         if fit is None or fit[0].extra:
             fit = _prove(found, embedder, demand, fit, proofs)
         if fit is not None:
@@ -129,29 +131,50 @@ def _prove(
 def squeeze_in(
     allowances: Allowances, fullest: Solution, deadline: Deadline
 ) -> Solution:
-    """Add the chains that did not fit, with whatever protection there is room for."""
+    """Serve as many chains as there is room for, then protect as many as can be."""
     problem = allowances.problem
-    ledger = Ledger(problem)
-    ledger.restore(fullest)
-    embedder = Embedder(ledger, Random(0), deadline)
-    for demand in problem.demands:
-        if demand.index in ledger.embeddings:
-            continue
-        fit, reason = (
-            None,
-            "it fits alone, but no room was found for it beside the other chains",
-        )
-        try:
-            fit = _least_shared(embedder, demand) or _least_shared(
-                embedder, replace(demand, sides=1)
+    ledger = _fill(problem, fullest, deadline.share(0.4))
+    if len(ledger.embeddings) < len(problem.demands):
+        bare = problem.with_demands(replace(d, sides=1) for d in problem.demands)
+        search = Search(bare, 0, deadline.share(0.5))
+        with suppress(OutOfTime):
+            search.construct(len(problem.nodes))
+            search.improve(
+                SERVING_WORK, len(problem.nodes) if problem.objective == "nodes" else 1
             )
-        except OutOfTime:
-            reason = "the time limit came before it was placed"
-        allowances.unproved.append(demand.chain.id)
-        if fit is not None and embedder.book(*fit):
-            ledger.demands[demand.index] = fit[0]
+        if len(search.fullest.embeddings) > len(ledger.embeddings):
+            ledger = _fill(problem, search.fullest, deadline)
+    served = []
+    for demand in problem.demands:
+        embedding = ledger.embeddings.get(demand.index)
+        if embedding is None:
+            allowances.unserved.append(Unserved(id=demand.chain.id, reason=NO_ROOM))
         else:
-            del ledger.demands[demand.index]
-            allowances.unserved.append(Unserved(id=demand.chain.id, reason=reason))
-    allowances.problem = problem.with_demands(ledger.demands.values())
+            extra = max(demand.extra, len(problem.risks.shared(demand, embedding)))
+            served.append(replace(demand, sides=len(embedding), extra=extra))
+        if embedding is None or served[-1] != demand:
+            allowances.unproved.append(demand.chain.id)
+    allowances.problem = problem.with_demands(served)
     return ledger.snapshot()
+
+
+def _fill(problem: Problem, start: Solution, deadline: Deadline) -> Ledger:
+    """Give each chain that lacks a side the best that still fits."""
+    ledger = Ledger(problem)
+    ledger.restore(start)
+    embedder = Embedder(ledger, Random(0), deadline)
+    with suppress(OutOfTime):
+        for demand in problem.demands:
+            if demand.index not in ledger.embeddings:
+                fit = _least_shared(embedder, demand)
+                if fit := fit or _least_shared(embedder, replace(demand, sides=1)):
+                    embedder.book(*fit)
+            elif len(ledger.embeddings[demand.index]) < demand.sides:
+                held = ledger.take_out(demand)
+                try:
+                    if fit := _least_shared(embedder, demand):
+                        embedder.book(*fit)
+                finally:
+                    if demand.index not in ledger.embeddings:
+                        ledger.put_back(demand, *held)
+    return ledger

@@ -65,7 +65,7 @@ class Reserved:
     dedicated_backup_mbps: float
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Plan:
     """A scheme's placement and routes for a scenario, or the reason there are none.
 
@@ -86,6 +86,12 @@ class Plan:
     method: str | None = None
     seed: int | None = None
     solve_s: float | None = field(default=None, compare=False)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Plan: {self.scheme} on {self.scenario.name}, {self.status or 'given'}, "
+            f"{len(self.chains)} chains on {len(self.active_nodes)} active nodes>"
+        )
 
     @property
     def found(self) -> bool:

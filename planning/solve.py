@@ -7,10 +7,9 @@ from pathlib import Path
 from typing import Literal, get_args
 
 from planning.assemble import assemble
-from planning.bounds import counting_bound
 from planning.clock import Deadline, OutOfTime
 from planning.heuristic.polish import polish
-from planning.methods import Attempt, by_ilp, by_search
+from planning.methods import Attempt, by_ilp, by_search, consolidate
 from planning.plan import Plan
 from planning.problem import Problem
 from scenarios.errors import InputError
@@ -133,14 +132,15 @@ def _partial_plan(attempt: Attempt, method: Method, solver: str | None) -> Plan:
         )
         attempt.obstacle = reasons
         return _no_plan(attempt, None if allowances.unproved else reasons)
-    attempt.deadline = deadline.share(0.85)
+    attempt.deadline = deadline.share(0.75)
     _run(attempt, method, solver)
     solution = attempt.best
     if solution is None:
         solution = squeeze_in(allowances, attempt.fullest, deadline)
         if not solution.embeddings:
             return _no_plan(attempt, None)
-        attempt.bound = counting_bound(allowances.problem)
+        attempt.problem, attempt.deadline = allowances.problem, deadline
+        solution = consolidate(attempt, solution)
     solution = polish(allowances.problem, solution, deadline.shifted(POLISH_GRACE_S))
     order = {
         chain.id: index for index, chain in enumerate(attempt.problem.scenario.chains)
@@ -170,3 +170,11 @@ def export_model(scenario: Scenario, scheme: Scheme, path: Path) -> None:
             problem, never, Deadline.after(MOST_EXPLAINING_S)
         ).problem
     write_model(plain_model(problem, never).lp, path)
+
+
+def model_dimensions(scenario: Scenario, scheme: Scheme) -> tuple[int, int]:
+    """The plain ILP's numbers of variables and of constraints."""
+    from planning.ilp.build import plain_model
+
+    model = plain_model(Problem(scenario, scheme), Deadline(math.inf))
+    return len(model.lp.variables()), model.rows.total()

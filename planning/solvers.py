@@ -86,7 +86,7 @@ def solve_milp(
     lp: pulp.LpProblem, solver: str, deadline: Deadline, seed: int = 0
 ) -> Answer:
     """Minimise with a PuLP solver, to a gap of zero."""
-    if any(not len(row.expr) for row in lp.constraints.values()):
+    if any(not len(row.expr) for row in lp.constraints()):
         return Answer("infeasible")  # Models keep an empty row only if it is false.
     if not lp.variables():
         return Answer("optimal", {}, 0.0)
@@ -106,7 +106,7 @@ def _load_highs(lp: pulp.LpProblem, deadline: Deadline) -> tuple[Any, list[str]]
     variables = lp.variables()
     column = {x.name: j for j, x in enumerate(variables)}
     starts, indices, coefficients, lower, upper = [0], [], [], [], []
-    for row in lp.constraints.values():
+    for row in lp.constraints():
         deadline.check()
         for x, coefficient in row.items():
             indices.append(column[x.name])
@@ -216,17 +216,21 @@ class SatModel:
 
     Rows are scaled and rounded so as to admit a little more, never less: what CP-SAT
     proves infeasible is infeasible, and what it finds goes to the plan checker. A
-    continuous variable must have a coefficient of 1 or -1, in inequalities only.
+    continuous variable must have whole coefficients, and be in inequalities only.
     """
 
-    def __init__(self, lp: pulp.LpProblem, deadline: Deadline) -> None:
+    def __init__(
+        self,
+        lp: pulp.LpProblem,
+        variables: Sequence[pulp.LpVariable],
+        deadline: Deadline,
+    ) -> None:
         from ortools.sat.python import cp_model
 
         self._model = cp_model.CpModel()
-        variables = lp.variables()
         self._column = {x.name: j for j, x in enumerate(variables)}
         self._real = {x.name for x in variables if x.cat != pulp.LpInteger}
-        rows = list(lp.constraints.values())
+        rows = list(lp.constraints())
         self._step = self._common_step(rows)
         for x in variables:
             most = x.upBound
@@ -241,10 +245,13 @@ class SatModel:
         """The largest unit, in millionths, that measures every continuous variable."""
         step = 0
         for row in rows:
-            if any(a < 0 and x.name in self._real for x, a in row.items()):
-                numbers = [a for x, a in row.items() if x.name not in self._real]
-                step = math.gcd(step, *(_floor(a * 1e6) for a in numbers))
-                step = math.gcd(step, _floor(row.constant * 1e6))
+            numbers = [a for x, a in row.items() if x.name not in self._real]
+            if len(numbers) < len(row.expr):
+                step = math.gcd(
+                    step, *(round(a * 1e6) for a in (*numbers, row.constant))
+                )
+                if any(abs(a * 1e6 - round(a * 1e6)) > 1e-4 for a in numbers):
+                    return 1
         return step or 1
 
     def _add(self, model: Any, row: pulp.LpConstraint) -> None:
@@ -268,7 +275,13 @@ class SatModel:
             ]
         )
         most = -sign * row.constant * scale
-        most = -_floor(-most) if mixed else _floor(min(most * (1 + 1e-12), 2.0**60))
+        most = (
+            -_floor(-most)
+            if mixed
+            else math.floor(min(most + 1e-12 * abs(most), 2.0**60))
+        )
+        # Each continuous variable may itself have been rounded down by a millionth.
+        most += sum(max(0, int(-sign * a)) for name, a in terms if name in self._real)
         linear.domain.extend(
             [most if row.sense == pulp.LpConstraintEQ else -(2**62), most]
         )
@@ -279,12 +292,12 @@ class SatModel:
         effort: float,
         seed: int,
         also: Sequence[pulp.LpConstraint] = (),
-        relax: bool = False,
+        relax: int = 0,
     ) -> Answer:
         """Find any solution within `effort`, CP-SAT's repeatable measure of work.
 
-        `also` are rows for this call alone. `relax` has it solve linear relaxations,
-        which suits covering and counting and slows routing down.
+        `also` are rows for this call alone. `relax` is how much CP-SAT leans on linear
+        relaxations, from 0 to 2: they suit counting, and slow routing down.
         """
         from ortools.sat.python import cp_model
 
@@ -294,7 +307,7 @@ class SatModel:
         settings.catch_sigint_signal = False
         settings.max_deterministic_time = effort
         settings.max_time_in_seconds = deadline.remaining_s + GRACE_S
-        settings.linearization_level = 2 if relax else 0
+        settings.linearization_level = relax
         # Full presolve takes longer than the search on models of this size.
         settings.cp_model_probing_level = settings.symmetry_level = 0
         settings.max_presolve_iterations = 1

@@ -102,7 +102,7 @@ class Generator:
         return {node: part for part in usable for node in part}
 
     def _draw_services(self, settings: Drawn, count: int) -> list[str]:
-        """Each service as near its share of `count` as whole chains allow."""
+        """Each service as near its share as whole chains allow, or by pure chance."""
         mix = settings.mix or dict.fromkeys(SERVICES, 1.0)
         total = sum(mix.values())
         rng = Random(f"{settings.seed}:services")
@@ -111,6 +111,8 @@ class Generator:
         by_remainder = sorted(shares, key=lambda n: (-(shares[n] % 1), rng.random()))
         names += by_remainder[: count - len(names)]
         rng.shuffle(names)
+        if not settings.exact_mix:
+            names = rng.choices(list(shares), list(shares.values()), k=count)
         return [find_service(name, self.services) or name for name in names]
 
     def _in_reach(self, source: str, target: str, service: Service) -> bool:

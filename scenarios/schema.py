@@ -187,6 +187,7 @@ class Drawn(_Heading):
     """The settings of any chains whose services are drawn at random."""
 
     mix: Mix | None = _key("Each service's share; by default the built-in four alike.")
+    exact_mix: bool = _key("Keep to the shares; if false, draw each chain alone.", True)
     seed: Seed = _key("The same seed gives the same chains.", 1)
     compression: Literal["none", "random"] = _key(
         "`random` draws each function's factor from (0, 1].", "none"

@@ -70,7 +70,6 @@ def tight_model(
     latency.latency_budget(model)
     cuts.disjoint_delay(model)
     cuts.enough_hosts(model)
-    cuts.order_copies(model)
     cuts.queue_squares(model)
     cuts.node_bandwidth(model)
     return model

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
-from pulp import lpSum
+from pulp import LpConstraint, lpSum
 
 from planning.bounds import (
     by_tightness,
@@ -134,14 +134,18 @@ def enough_hosts(model: Model) -> None:
         )
 
 
-def order_copies(model: Model) -> None:
-    """Dedicated copies are interchangeable: let the first have the lower first host."""
+def order_copies(model: Model) -> list[LpConstraint]:
+    """Dedicated copies are interchangeable: let the first have the lower first host.
+
+    These rows are returned, not added, since they clash with hosts fixed elsewhere.
+    """
+    rows = []
     for demand in model.problem.demands:
-        if model.problem.copies(demand) < 2 or demand.backup != "dedicated":
-            continue
-        first, second = (model.stop(demand, copy, 1) for copy in (0, 1))
-        for v, x in second.items() if demand.functions else ():
-            model.add("order_copies", x <= lpSum(y for u, y in first.items() if u <= v))
+        if model.problem.copies(demand) == 2 and demand.backup == "dedicated":
+            first, second = (model.stop(demand, copy, 1) for copy in (0, 1))
+            for v, x in second.items() if demand.functions else ():
+                rows.append(x <= lpSum(y for u, y in first.items() if u <= v))
+    return rows
 
 
 def queue_squares(model: Model) -> None:

@@ -23,6 +23,7 @@ class Model:
     def __init__(self, problem: Problem, deadline: Deadline) -> None:
         self.problem, self.deadline = problem, deadline
         self.lp = pulp.LpProblem("chainproof", pulp.LpMinimize)
+        self.variables: list[Var] = []
         self.rows: Counter[str] = Counter()
         self._names: Counter[str] = Counter()
         # By (demand, copy, position): a binary for each node that could host it.
@@ -46,7 +47,8 @@ class Model:
             self._names[name] += 1
             name = f"{name}_{self._names[name]}"
         category = pulp.LpInteger if whole else pulp.LpContinuous
-        return self.lp.add_variable(name, 0, most, category)
+        self.variables.append(self.lp.add_variable(name, 0, most, category))
+        return self.variables[-1]
 
     def add(self, family: str, row: pulp.LpConstraint) -> None:
         self.deadline.check()
@@ -79,6 +81,9 @@ class Model:
         return self.placed[
             demand.index, 0 if self.problem.on_site else side, number - 1
         ]
+
+    def open_nodes(self, values: Values) -> set[int]:
+        return set(_chosen(self.active, values))
 
     def hosts(self, demand: Demand, values: Values) -> Hosts:
         return tuple(

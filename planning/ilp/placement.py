@@ -37,7 +37,9 @@ def request_limit(model: Model) -> None:
     functions, uses = model.problem.functions, defaultdict(list)
     for demand, copy, position, placed in model.requests():
         function = demand.functions[position]
-        for v, x in placed.items() if functions[function].max_requests else ():
+        if not functions[function].max_requests or demand.reserves(copy) == "none":
+            continue
+        for v, x in placed.items():
             uses[v, function].append((demand, copy, 0, x, 1.0))
     for (v, function), entries in uses.items():
         room = functions[function].max_requests * model.instances[v, function]

@@ -1,5 +1,6 @@
 """Constraint families that route segments, keep sides apart and fill links."""
 
+import math
 from collections import defaultdict
 
 from pulp import lpSum
@@ -84,14 +85,17 @@ def link_capacity(model: Model) -> None:
     link_capacity:  reserved load[a] <= capacity[a] * utilisation
     """
     problem, uses = model.problem, defaultdict(list)
+    # Tiny rates are counted in a smaller unit, to stay clear of solver tolerances.
+    top = max((demand.rates[0] for demand in problem.demands), default=1.0)
+    scale = 10 ** max(0, 2 - math.floor(math.log10(top)))
     for demand in model.routed():
         for side in range(demand.sides):
             for segment, rate in enumerate(demand.rates):
                 span = segment if problem.on_site else 0
                 for arc, x in model.flow[demand.index, side, segment].items():
-                    uses[arc].append((demand, side, span, x, rate))
+                    uses[arc].append((demand, side, span, x, scale * rate))
     for arc, entries in sorted(uses.items()):
-        room = problem.capacity[arc] * model.utilisation
+        room = scale * problem.capacity[arc] * model.utilisation
         if isinstance(room, float) and sum(entry[-1] for entry in entries) <= room:
             continue
         for load in reserved_amounts(model, entries):

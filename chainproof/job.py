@@ -1,0 +1,54 @@
+"""The main job: plan each scheme, simulate each plan, and write the report."""
+
+import time
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import Any
+
+from planning.plan import Plan
+from planning.solve import solve
+from scenarios.model import Scenario
+from scenarios.settings import Mode, Scheme
+from simulator.folder import check_writable
+from simulator.results import Results
+from simulator.store import SWEEP, save_results
+from simulator.sweep import simulate
+
+# Given a stage's name, a context in which it runs, with a function to report progress.
+Stage = Callable[[str], AbstractContextManager[Callable[[int, int], None] | None]]
+
+
+def run_job(
+    scenario: Scenario,
+    folder: Path,
+    *,
+    schemes: Sequence[Scheme],
+    mode: Mode | None,
+    time_limit_s: float,
+    planning: dict[str, Any],
+    sweeping: dict[str, Any],
+    command: str = "",
+    stage: Stage = lambda name: nullcontext(),
+    planned: Callable[[Plan], None] = lambda plan: None,
+) -> list[Results]:
+    """`time_limit_s` is for all the planning; a scheme passes on what it leaves."""
+    from reports.build import write_report
+
+    check_writable(folder, SWEEP)
+    schemes = list(dict.fromkeys(schemes))
+    plans: list[Plan] = []
+    end = time.monotonic() + time_limit_s
+    for scheme in schemes:
+        share_s = max(0.0, end - time.monotonic()) / (len(schemes) - len(plans))
+        with stage(f"Planning {scheme}"):
+            plans.append(solve(scenario, scheme, time_limit_s=share_s, **planning))
+        planned(plans[-1])
+    results = []
+    for plan in plans:
+        with stage(f"Simulating {plan.scheme}") as advance:
+            results.append(simulate(plan, mode=mode, progress=advance, **sweeping))
+    with stage("Writing the report"):
+        save_results(results, folder, command=command or None)
+        write_report(results, folder, command=command)
+    return results

@@ -1,0 +1,1 @@
+"""Running grids of scenarios, and the bundled study of the paper."""

@@ -1,0 +1,118 @@
+"""One point of a study: plan it, simulate the plan, and measure both."""
+
+from dataclasses import replace
+from statistics import fmean
+from typing import Any, NamedTuple
+
+from planning.check import Audit
+from planning.plan import Copy, Plan
+from planning.planfile import plan_to_dict
+from planning.solve import Method, solve
+from scenarios.dump import scenario_to_dict
+from scenarios.load import scenario_from_dict
+from scenarios.settings import Mode, Scheme
+from scenarios.study import Point, StudyFile
+from simulator.sweep import simulate
+from simulator.verdict import judge
+
+
+class Task(NamedTuple):
+    """All that a point's result depends on, as plain data."""
+
+    scenario: dict[str, Any]
+    scheme: Scheme
+    seed: int
+    method: Method
+    time_limit_s: float
+    mode: Mode | None
+
+
+def task_of(point: Point, settings: StudyFile) -> Task:
+    """The point's task, less what cannot matter, so that twin points are run once.
+
+    Cores beyond what every instance together could use make no difference, and
+    neither do the rules of protection to `unprotected`.
+    """
+    scenario = point.scenario
+    kinds = [
+        scenario.function(f) for f in {f for c in scenario.chains for f in c.functions}
+    ]
+    ample = max(1, sum(sorted(kind.cores * kind.max_instances for kind in kinds)))
+    nodes = tuple(
+        replace(node, cores=min(node.cores, ample)) for node in scenario.nodes
+    )
+    scenario = replace(scenario, nodes=nodes, notes=())
+    if point.scheme == "unprotected":
+        scenario = replace(
+            scenario, planning=scenario.planning.model_copy(update={"rules": "strict"})
+        )
+    return Task(
+        scenario_to_dict(scenario),
+        point.scheme,
+        point.seed,
+        settings.method,
+        settings.time_limit_s,
+        settings.mode,
+    )
+
+
+def run_point(task: Task) -> dict[str, Any]:
+    """The point's `row` of the table and, if it breaks its promise, its `plan`."""
+    plan = solve(
+        scenario_from_dict(task.scenario),
+        task.scheme,
+        method=task.method,
+        time_limit_s=task.time_limit_s,
+        seed=task.seed,
+        explain=False,
+    )
+    row: dict[str, Any] = {
+        "status": plan.status,
+        "objective": plan.objective,
+        "bound": plan.bound,
+        "solve_s": round(plan.solve_s or 0, 3),
+    }
+    if plan.found:
+        row |= _planned(plan) | _simulated(plan, task.mode)
+    broken = row.get("promise") == "broken" and len(plan.chains) <= 20
+    return {"row": row, "plan": plan_to_dict(plan) if broken else None}
+
+
+def _hops(copies: list[Copy]) -> float | None:
+    return (
+        round(fmean(sum(map(len, c.segments)) for c in copies), 6) if copies else None
+    )
+
+
+def _planned(plan: Plan) -> dict[str, Any]:
+    assert plan.reserved is not None
+    shares = Audit(plan).utilisations
+    return {
+        "active_nodes": len(plan.active_nodes),
+        "unserved": len(plan.unserved),
+        "reserved_mbps": round(
+            plan.reserved.primary_mbps + plan.reserved.backup_mbps, 3
+        ),
+        "mean_utilisation": round(sum(shares) / (2 * len(plan.scenario.links)), 9),
+        "max_utilisation": round(max(shares, default=0), 9),
+        "primary_hops": _hops([chain.primary for chain in plan.chains]),
+        "backup_hops": _hops([chain.backup for chain in plan.chains if chain.backup]),
+    }
+
+
+def _simulated(plan: Plan, mode: Mode | None) -> dict[str, Any]:
+    results = simulate(plan, mode=mode, promised_only=True)
+    verdict = judge(results)
+    failures = verdict.breaches.groupby("cause")["failure"].nunique()
+    recovered = results.outcomes[results.outcomes["outcome"] == "recovered"]
+    return {
+        "promise": "kept" if verdict.kept else "broken",
+        "promised_failures": int(verdict.judged["failure"].nunique()),
+        "losing_failures": int(failures.get("lost", 0)),
+        "overloading_failures": int(failures.get("link-overload", 0)),
+        "starving_failures": int(failures.get("function-overload", 0)),
+        "slowing_failures": int(failures.get("latency", 0)),
+        "worst_switchover_ms": float(recovered["outage_ms"].max())
+        if len(recovered)
+        else None,
+    }

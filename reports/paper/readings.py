@@ -1,0 +1,72 @@
+"""The study's table under one reading of the paper, and the sums that claims need."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from reports.study import MEASURES
+from simulator.csvfile import read_csv
+
+# The study files' factors, by the short names that the claims use.
+FACTORS = {
+    "traffic": "traffic",
+    "cores": "network.defaults.cores",
+    "processing": "planning.processing",
+    "rules": "planning.rules",
+    "users": "workload.generate.users",
+    "goal": "planning.objective",
+}
+READINGS = [(r, p) for r in ("published", "strict") for p in ("fixed", "shared")]
+Where = Mapping[str, Any]
+
+
+def read_table(path: Path) -> pd.DataFrame:
+    numbers = dict.fromkeys((FACTORS["cores"], FACTORS["users"]), float)
+    return read_csv(path, {**MEASURES, **numbers, "seed": int})
+
+
+def short_names(table: pd.DataFrame) -> pd.DataFrame:
+    return table.rename(columns={long: short for short, long in FACTORS.items()})
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The rows of one rule set and one processing model, with short factor names."""
+
+    table: pd.DataFrame
+
+    def rows(self, study: str = "capacity", **where: Any) -> pd.DataFrame:
+        """The rows whose columns have these values, or one of a list of them."""
+        rows = self.table[self.table["study"] == study]
+        for column, wanted in where.items():
+            rows = rows[
+                rows[column].isin(wanted if isinstance(wanted, list) else [wanted])
+            ]
+        return rows
+
+    def ratio(
+        self, top: Where, bottom: Where, metric: str = "active_nodes", **both: Any
+    ) -> float:
+        """One mean over another, on the instances for which both sides have a plan."""
+        shared = [
+            "seed",
+            *(k for k in ("traffic", "cores", "users", "scheme") if k not in top),
+        ]
+        sides = [
+            self.rows(**both, **where).dropna(subset=metric)[[*shared, metric]]
+            for where in (top, bottom)
+        ]
+        pairs = sides[0].merge(sides[1], on=shared)
+        below = pairs[f"{metric}_y"].sum()
+        return float(pairs[f"{metric}_x"].sum() / below) if below else math.nan
+
+
+def reading(table: pd.DataFrame, rules: str, processing: str) -> Reading:
+    table = short_names(table)
+    return Reading(
+        table[(table["rules"] == rules) & (table["processing"] == processing)]
+    )

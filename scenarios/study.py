@@ -1,0 +1,233 @@
+"""A study file: a scenario, the settings to vary, and the schemes and seeds to run."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple, get_args
+
+from pydantic import Field
+
+from scenarios.document import read_document
+from scenarios.errors import InputError
+from scenarios.load import scenario_from_dict, starter_scenario_text
+from scenarios.document import Document, parse_document
+from scenarios.model import Scenario
+from scenarios.overrides import overridden
+from scenarios.problems import Problems
+from scenarios.readers.sources import is_named, read_source
+from scenarios.settings import SCHEMES, Id, Mode, Positive, Scheme, Section
+from scenarios.validation import refuse_newer_format, validate
+
+MOST_POINTS = 200_000
+QUICK_LIMIT_S = 1.0
+# The table's own columns, which no factor may be named after.
+RESERVED = ("study", "scheme", "seed", "status", "reason")
+Level = str | float | int | bool
+Metric = Literal[
+    "active_nodes",
+    "reserved_mbps",
+    "mean_utilisation",
+    "max_utilisation",
+    "primary_hops",
+    "backup_hops",
+    "worst_switchover_ms",
+    "losing_failures",
+    "overloading_failures",
+    "solve_s",
+]
+
+
+class StudyFile(Section):
+    """The keys of a study file."""
+
+    format: Literal[1] = 1
+    name: Id | None = None
+    scenario: Any
+    vary: dict[str, Any] = Field(default_factory=dict)
+    schemes: Annotated[tuple[Scheme, ...], Field(min_length=1)] = SCHEMES
+    seeds: Any = 1
+    method: Literal["auto", "ilp", "heuristic"] = "auto"
+    time_limit_s: Positive = 60
+    mode: Mode | None = None
+    x: str | None = None
+    figures: tuple[Metric, ...] = (
+        "active_nodes",
+        "reserved_mbps",
+        "worst_switchover_ms",
+    )
+
+
+class Point(NamedTuple):
+    """One run: a level of each factor, a seed and a scheme."""
+
+    levels: Mapping[str, Level]
+    seed: int
+    scheme: Scheme
+    scenario: Scenario
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study:
+    """A grid with every point's scenario built, so that no mistake shows up late."""
+
+    name: str
+    settings: StudyFile
+    factors: Mapping[str, tuple[Level, ...]]
+    points: tuple[Point, ...]
+
+
+def load_study(path: Path, *, quick: bool = False) -> Study:
+    """Read a study file. `quick` keeps its first seed and cuts its time limit."""
+    document = read_document(path)
+    problems = Problems(str(path), document.data, document.lines)
+    refuse_newer_format(document.data, problems)
+    if not isinstance(document.data, dict) or "scenario" not in document.data:
+        raise InputError(
+            f"{path}: is not a study, which has the key `scenario` and usually `vary`."
+        )
+    settings = validate(StudyFile, document.data, problems)
+    problems.raise_any()
+    assert settings is not None
+    factors = {
+        name: _levels(name, given, problems) for name, given in settings.vary.items()
+    }
+    seeds = _seeds(settings.seeds, problems)
+    if quick:
+        limit_s = min(settings.time_limit_s, QUICK_LIMIT_S)
+        settings, seeds = (
+            settings.model_copy(update={"time_limit_s": limit_s}),
+            seeds[:1],
+        )
+    if settings.x is not None and settings.x not in factors:
+        problems.unknown(("x",), "factor under `vary`", settings.x, list(factors))
+    size = math.prod(map(len, factors.values())) * len(seeds) * len(settings.schemes)
+    if size > MOST_POINTS:
+        problems.add(("vary",), f"makes {size:,} runs; the limit is {MOST_POINTS:,}.")
+    problems.raise_any()
+    return Study(
+        name=settings.name or path.stem,
+        settings=settings,
+        factors={name: tuple(levels) for name, levels in factors.items()},
+        points=_points(path, settings, factors, seeds),
+    )
+
+
+def paper_studies(quick: bool = False) -> list[Study]:
+    """The three grids behind figures 7 and 8 of Hmaity et al."""
+    folder = Path(__file__).with_name("studies")
+    return [
+        load_study(folder / f"{name}.yaml", quick=quick)
+        for name in ("capacity", "hops", "objectives")
+    ]
+
+
+def _levels(name: str, given: Any, problems: Problems) -> dict[Level, dict[str, Any]]:
+    """Each level's label, and the settings that it makes."""
+    place = ("vary", name)
+    if name in RESERVED or name in get_args(Metric):
+        problems.add(
+            place, "is a column of the table. Use `schemes`, `seeds` or another name."
+        )
+    if (
+        isinstance(given, dict)
+        and given
+        and all(isinstance(v, dict) for v in given.values())
+    ):
+        return dict(given)
+    if not isinstance(given, list) or not given:
+        problems.add(
+            place, "must be a list of values, or map each level's name to its settings."
+        )
+        return {}
+    levels = {_label(value): {name: value} for value in given}
+    if len(levels) < len(given):
+        problems.add(place, "lists a value twice.")
+    return levels
+
+
+def _label(value: Any) -> Level:
+    if isinstance(value, list):
+        return " ".join(map(str, value))
+    if isinstance(value, str):
+        try:
+            number = float(value)  # The reader keeps `0.50` and `1e3` as text.
+        except ValueError:
+            return value
+        return number if math.isfinite(number) else value
+    return value if isinstance(value, int | float) else str(value)
+
+
+def _seeds(given: Any, problems: Problems) -> list[int]:
+    if type(given) is int and 0 < given <= MOST_POINTS:
+        return list(range(1, given + 1))
+    if (
+        isinstance(given, list)
+        and given
+        and all(type(s) is int and s >= 0 for s in given)
+    ):
+        return list(dict.fromkeys(given))
+    problems.add(
+        ("seeds",), "must be how many seeds to run, or a list of whole numbers."
+    )
+    return []
+
+
+def _base(path: Path, given: Any) -> tuple[Any, Path]:
+    """The scenario's data, and the folder that its own file names start from."""
+    if isinstance(given, dict):
+        return given, path.parent
+    if not isinstance(given, str):
+        raise InputError(f"{path}, scenario: must be a file name or a scenario.")
+    found = read_source(given, path.parent)
+    if isinstance(found, Document):
+        return found.data, (path.parent / given).parent
+    source = given if is_named(given) else str(path.parent / given)
+    return parse_document(
+        starter_scenario_text(source, path.parent), given
+    ).data, path.parent
+
+
+def _points(
+    path: Path,
+    settings: StudyFile,
+    factors: Mapping[str, Mapping[Level, Mapping[str, Any]]],
+    seeds: list[int],
+) -> tuple[Point, ...]:
+    base, folder = _base(path, settings.scenario)
+    if not isinstance(base, dict):
+        raise InputError(f"{path}, scenario: must be a mapping of keys to values.")
+    points = []
+    for labels in product(*factors.values()):
+        levels = dict(zip(factors, labels, strict=True))
+        where = ", ".join(f"{name} = {label}" for name, label in levels.items())
+        origin = f"{path}, scenario" + (f" with {where}" if where else "")
+        data = base
+        try:
+            for name, label in levels.items():
+                data = overridden(data, factors[name][label])
+        except InputError as error:
+            raise InputError(f"{path}, vary: {error}") from error
+        for seed in seeds:
+            scenario = scenario_from_dict(
+                _seeded(data, seed), origin=origin, folder=folder
+            )
+            if not scenario.chains:
+                raise InputError(f"{origin}: has no chains to plan.")
+            points += [
+                Point(levels, seed, s, scenario)
+                for s in dict.fromkeys(settings.schemes)
+            ]
+    return tuple(points)
+
+
+def _seeded(data: dict[str, Any], seed: int) -> dict[str, Any]:
+    """The run's seed draws the workload, wherever that is drawn at random."""
+    workload = data.get("workload")
+    drawn = [
+        key
+        for key in ("generate", "demands")
+        if isinstance(workload, dict) and isinstance(workload.get(key), dict)
+    ]
+    return overridden(data, {f"workload.{key}.seed": seed for key in drawn})

@@ -1,0 +1,191 @@
+"""The optimum by trying every plan, written from the rules and not from the planner."""
+
+import math
+from collections import Counter
+from itertools import pairwise, product
+from typing import NamedTuple
+
+import networkx as nx
+
+
+class Side(NamedTuple):
+    hosts: tuple
+    paths: tuple  # For each segment, its (from, to, link) steps.
+
+
+def sides_of(scenario, chain):
+    graph = nx.MultiGraph()
+    graph.add_nodes_from(node.id for node in scenario.nodes)
+    graph.add_edges_from((link.a, link.b, link.id) for link in scenario.links)
+    options = [
+        [
+            node.id
+            for node in scenario.nodes
+            if node.id not in (chain.source, chain.target)
+            and node.cores >= scenario.function(function).cores
+        ]
+        for function in chain.functions
+    ]
+    for hosts in product(*options):
+        choices = [
+            [tuple(p) for p in nx.all_simple_edge_paths(graph, a, b)]
+            if a != b
+            else [()]
+            for a, b in pairwise((chain.source, *hosts, chain.target))
+        ]
+        for paths in product(*choices):
+            yield Side(hosts, paths)
+
+
+def stoppers(scenario, scheme, chain, side, segment):
+    """The promised failures that stop the span that holds this segment."""
+    ends = {chain.source, chain.target}
+    paths = (
+        side.paths[segment : segment + 1] if scheme == "virtual-link" else side.paths
+    )
+    links = {link for path in paths for _, _, link in path}
+    nodes = {node for path in paths for step in path for node in step[:2]}
+    found = set()
+    if scheme != "virtual-node":
+        found |= {("link", link) for link in links}
+        found |= {
+            ("group", group.id)
+            for group in scenario.risk_groups
+            if (links & set(group.links) or nodes & set(group.nodes))
+            and not ends & set(group.nodes)
+            and (scheme == "end-to-end" or not group.nodes)
+        }
+    if scheme == "end-to-end":
+        found |= {("node", node) for node in nodes - ends}
+    if scheme != "virtual-link":
+        found |= {("host", node) for node in side.hosts}
+        found |= {
+            ("vnf", f"{f}@{v}")
+            for f, v in zip(chain.functions, side.hosts, strict=True)
+        }
+    return found
+
+
+def shared_points(scenario, scheme, chain, one, other):
+    return set().union(
+        *(
+            stoppers(scenario, scheme, chain, one, s)
+            & stoppers(scenario, scheme, chain, other, s)
+            for s in range(len(one.paths) if scheme == "virtual-link" else 1)
+        )
+    )
+
+
+def pairs_of(scenario, scheme, chain):
+    sides = list(sides_of(scenario, chain))
+    for one, other in product(sides, sides):
+        if scheme != "virtual-link" or one.hosts == other.hosts:
+            yield one, other
+
+
+def embeddings(scenario, scheme, chain):
+    if scheme == "unprotected":
+        return [(side,) for side in sides_of(scenario, chain)]
+    found = []
+    for one, other in pairs_of(scenario, scheme, chain):
+        shared = shared_points(scenario, scheme, chain, one, other)
+        if scenario.planning.rules == "published" and scheme != "virtual-link":
+            shared = {point for point in shared if point[0] in ("link", "group")}
+            shared |= {a for a, b in zip(one.hosts, other.hosts, strict=True) if a == b}
+        if not shared:
+            found.append((one, other))
+    return found
+
+
+def _reserved(scenario, scheme, choice):
+    """The worst amount on each link direction, and on each function of each node."""
+    how = scenario.planning.backup_capacity
+    if scheme == "virtual-node" and scenario.planning.rules == "published":
+        how = "none"
+    firm, by_failure = Counter(), {}
+    for chain, sides in choice:
+        for number, side in enumerate(sides):
+            for segment, path in enumerate(side.paths):
+                needs = Counter(
+                    {step: chain.segment_rates_mbps[segment] for step in path}
+                )
+                if segment and not (number and scheme == "virtual-link"):
+                    needs[chain.functions[segment - 1], side.hosts[segment - 1]] = 1
+                if (
+                    not number
+                    or how == "dedicated"
+                    or (how, chain.mode) == ("shared", "1+1")
+                ):
+                    firm.update(needs)
+                elif how == "shared":
+                    for failure in stoppers(scenario, scheme, chain, sides[0], segment):
+                        by_failure.setdefault(failure, Counter()).update(needs)
+    worst = Counter(firm)
+    for extra in by_failure.values():
+        worst |= firm + extra
+    return worst
+
+
+def _in_time(scenario, scheme, choice, present, counts):
+    for chain, sides in choice:
+        delays = [
+            [
+                sum(scenario.link_by_id[step[2]].latency_ms for step in p)
+                for p in side.paths
+            ]
+            for side in sides
+        ]
+        if scheme == "virtual-link":
+            join = sum if scenario.planning.rules == "published" else max
+            delays = [list(map(join, zip(*delays, strict=True)))] * 2
+        for side, segments in zip(sides, delays, strict=True):
+            total = sum(segments)
+            for request in zip(chain.functions, side.hosts, strict=True):
+                queue = math.ceil(present[request] / max(1, counts[request]))
+                queue = queue if scenario.planning.processing == "shared" else 1
+                total += scenario.node_by_id[request[1]].processing_ms * queue
+            if total > chain.max_latency_ms + 1e-9:
+                return False
+    return True
+
+
+def value_of(scenario, scheme, choice):
+    """The objective of these (chain, sides) with the best instances; inf if none do."""
+    reserved = _reserved(scenario, scheme, choice)
+    use = max(
+        x / scenario.link_by_id[k[2]].capacity_mbps
+        for k, x in reserved.items()
+        if len(k) == 3
+    )
+    present = Counter(
+        request
+        for chain, sides in choice
+        for side in sides[: 1 if scheme == "virtual-link" else 2]
+        for request in zip(chain.functions, side.hosts, strict=True)
+    )
+    ranges, best = [], math.inf
+    for request in present:
+        kind = scenario.function(request[0])
+        least = math.ceil(reserved[request] / (kind.max_requests or 1000))
+        ranges.append(range(least, min(kind.max_instances, present[request]) + 1))
+    for numbers in product(*ranges) if use <= 1 + 1e-9 else ():
+        counts, cores = dict(zip(present, numbers, strict=True)), Counter()
+        for (function, node), count in counts.items():
+            cores[node] += count * scenario.function(function).cores
+        fits = all(used <= scenario.node_by_id[n].cores for n, used in cores.items())
+        if fits and _in_time(scenario, scheme, choice, present, counts):
+            by_nodes = scenario.planning.objective == "nodes"
+            best = min(best, len(+cores) if by_nodes else use)
+    return best
+
+
+def optimum(scenario, scheme, most=math.inf):
+    """The least objective, inf if there is no plan, or None past `most` candidates."""
+    options = [
+        [(c, e) for e in embeddings(scenario, scheme, c)] for c in scenario.chains
+    ]
+    if math.prod(map(len, options)) > most:
+        return None
+    return min(
+        (value_of(scenario, scheme, c) for c in product(*options)), default=math.inf
+    )

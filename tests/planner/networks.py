@@ -1,0 +1,107 @@
+"""Small scenarios for the planner's tests: by hand, and at random."""
+
+from itertools import combinations
+from random import Random
+
+from scenarios.load import scenario_from_dict
+
+
+def scenario(links, chains, *, nodes=(), defaults=None, groups=(), **more):
+    """`links` reads `"S-A A-T:3"`: ends, then a delay in ms that is 1 if left out."""
+    entries = []
+    for word in links.split():
+        name, _, delay = word.partition(":")
+        a, b = name.split("-")
+        entries.append({"id": name, "a": a, "b": b, "latency_ms": float(delay or 1)})
+    given = {node["id"]: node for node in nodes}
+    names = dict.fromkeys(link[end] for link in entries for end in "ab")
+    network = {
+        "nodes": [given.get(name, {"id": name}) for name in names],
+        "links": entries,
+        "defaults": defaults or {},
+        "risk_groups": list(groups),
+    }
+    plain = {"source": "S", "target": "T", "functions": ["FW"], "rate_mbps": 100}
+    listed = [{"id": f"c{i}", **plain, **chain} for i, chain in enumerate(chains, 1)]
+    return scenario_from_dict({"network": network, "chains": listed, **more})
+
+
+def random_scenario(
+    seed, *, nodes=6, chords=3, chains=2, length=2, ring=True, **planning
+):
+    """Every limit is drawn near the point where it starts to bind."""
+    rng = Random(seed)
+    names = [f"n{i}" for i in range(nodes)]
+    pairs = [
+        (names[i - 1 if ring else rng.randrange(i)], names[i]) for i in range(1, nodes)
+    ]
+    pairs += [(names[-1], names[0])] * ring
+    pairs += rng.sample(list(combinations(names, 2)), chords)
+    links = [
+        {
+            "id": f"l{i}",
+            "a": a,
+            "b": b,
+            "latency_ms": rng.choice([0, 1, 1, 2, 3, 1.37]),
+            "capacity_mbps": rng.choice([150, 250, 400, 1000]),
+        }
+        for i, (a, b) in enumerate(pairs)
+    ]
+    groups = [
+        {
+            "id": f"g{i}",
+            "links": [link["id"] for link in rng.sample(links, 2)],
+            "nodes": rng.sample(names, rng.choice([0, 0, 1])),
+        }
+        for i in range(rng.choice([0, 0, 1, 2]))
+    ]
+    settings = {
+        "objective": rng.choice(["nodes", "nodes", "load"]),
+        "processing": rng.choice(["fixed", "shared"]),
+        "backup_capacity": rng.choice(["dedicated", "dedicated", "shared", "none"]),
+        "rules": rng.choice(["strict", "strict", "published"]),
+    }
+    return scenario_from_dict(
+        {
+            "name": f"random-{seed}",
+            "network": {
+                "nodes": [
+                    {
+                        "id": name,
+                        "cores": rng.choice([0, 1, 2, 2, 3, 4, 4]),
+                        "processing_ms": rng.choice([1, 2, 2]),
+                    }
+                    for name in names
+                ],
+                "links": links,
+                "risk_groups": groups,
+            },
+            "functions": {
+                name: {
+                    "cores": rng.choice([1, 1, 1, 0.5, 2]),
+                    "max_requests": rng.choice([None, None, 1, 2]),
+                    "max_instances": rng.choice([1, 1, 2, 3]),
+                }
+                for name in ("F", "G", "H")
+            },
+            "chains": [_chain(rng, f"c{i}", names, length) for i in range(chains)],
+            "planning": settings | planning,
+        }
+    )
+
+
+def _chain(rng, name, nodes, length):
+    source, target = rng.sample(nodes, 2)
+    functions = rng.choices("FGH", k=rng.choice([length] * 5 + [length - 1]))
+    return {
+        "id": name,
+        "source": source,
+        "target": target,
+        "functions": functions,
+        "rate_mbps": rng.choice([30, 60, 100]),
+        "compression": [rng.choice([0.5, 1, 1, 1.3]) for _ in functions],
+        "max_latency_ms": rng.choice(
+            [None, 6 + 2 * length, 8 + 3 * length, 9 + 5 * length]
+        ),
+        "mode": rng.choice([None] * 5 + ["1+1"]),
+    }
