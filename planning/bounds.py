@@ -90,6 +90,12 @@ def least_nodes(problem: Problem) -> float:
     loosest = instances_needed(problem)
     tied_to_size = any(demand.backup == "shared" for demand in problem.demands)
     queues = _queue_budgets(problem) if problem.shared_processing else []
+    if problem.shared_processing:
+        first = max(
+            first, *(_nodes_for_queues(problem, ds) for ds in by_tightness(problem)), 0
+        )
+        if first == math.inf:
+            return first
     for nodes in range(int(first), hosts + 1):
         if not _cores_suffice(problem, loosest, nodes):
             continue
@@ -124,6 +130,37 @@ def served_copies(problem: Problem, demand: Demand) -> int:
     return 1 if demand.backup == "none" else problem.copies(demand)
 
 
+def _mean_room_ms(problem: Problem, demand: Demand) -> float:
+    """The most that links leave of the budget, as a mean over the served copies."""
+    if demand.backup != "none" and len(problem.demands) <= 1000:
+        return demand.budget_ms - least_link_delay(problem, demand)
+    return demand.budget_ms - problem.graph.distances(demand.source)[demand.target]
+
+
+def _nodes_for_queues(problem: Problem, demands: list[Demand]) -> float:
+    """A request in a queue of n takes 1/n of an instance, and budgets cap the queues.
+
+    A chain takes least when its queues are as long, and as even, as its budget allows.
+    """
+    instances, each_ms = 0.0, problem.least_processing_ms
+    for demand in (d for d in demands if d.functions and each_ms):
+        copies = served_copies(problem, demand)
+        requests = copies * len(demand.functions)
+        total = math.floor(copies * _mean_room_ms(problem, demand) / each_ms + 1e-6)
+        queue, longer = divmod(total, requests)
+        if queue < 1:
+            return math.inf
+        instances += longer / (queue + 1) + (requests - longer) / queue
+    if not instances:
+        return 0
+    kinds = [problem.functions[f] for f in {f for d in demands for f in d.functions}]
+    whole = math.ceil(instances - 1e-6)
+    return max(
+        _fewest_nodes(problem, whole * min(kind.cores for kind in kinds)),
+        math.ceil(whole / max(1, sum(kind.max_instances for kind in kinds))),
+    )
+
+
 def _queue_budgets(problem: Problem) -> list[tuple[Counter[int], float]]:
     """For sets of chains: their requests, and the time that their links leave them."""
     found = []
@@ -133,10 +170,7 @@ def _queue_budgets(problem: Problem) -> list[tuple[Counter[int], float]]:
         for demand in demands:
             copies = served_copies(problem, demand)
             requests.update(demand.functions * copies)
-            delay = problem.graph.distances(demand.source)[demand.target]
-            if demand.backup != "none" and len(problem.demands) <= 1000:
-                delay = least_link_delay(problem, demand)
-            room_ms += copies * (demand.budget_ms - delay)
+            room_ms += copies * _mean_room_ms(problem, demand)
         found.append((requests, room_ms))
     return found
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, TypeVar
 
-from pulp import LpConstraint, lpSum
+from pulp import lpSum
 
 from planning.assemble import is_valid, meets
 from planning.bounds import nodes_per_chain, possible_hosts
@@ -74,7 +74,7 @@ class Prover:
         while not self.settled:
             if not any(self.attempt(target, effort) for target in self._targets()):
                 self.search.improve(effort * WORK_PER_EFFORT, self.bound)
-                effort *= 2
+                effort *= 2 if self.problem.shared_processing else 3
                 self.seed += 1
                 self._round += 1
 
@@ -94,15 +94,15 @@ class Prover:
     def attempt(self, target: float, effort: float) -> bool:
         """Look for a plan within `target`, or a proof of none; say if either came."""
         before = (self.search.value, self.bound)
-        stages = [self._route_everywhere]
         if self.problem.objective == "nodes":
-            queued = self.problem.shared_processing and target < math.inf
-            stages.insert(0, self._count_queues if queued else self._place)
-        for stage in stages:
-            stage(target, effort)
-            if before != (self.search.value, self.bound):
-                return True
-        return False
+            if self.problem.shared_processing and target < math.inf:
+                self._count_queues(target, effort)
+                effort /= 3  # The full model seldom settles what that one cannot.
+            else:
+                self._place(target, effort)
+        if before == (self.search.value, self.bound):
+            self._route_everywhere(target, effort)
+        return before != (self.search.value, self.bound)
 
     def _place(self, target: float, effort: float) -> None:
         """Solve placement alone, and let the heuristic route what it gives."""

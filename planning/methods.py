@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from planning.assemble import is_valid, meets
 from planning.bounds import counting_bound
 from planning.clock import Deadline, OutOfTime
+from planning.heuristic.polish import MOST_CHAINS_REHOSTED
 from planning.heuristic.search import Search
 from planning.problem import Embedding, Problem, Solution
 from planning.screen import plainly_infeasible
@@ -34,6 +35,7 @@ class Attempt:
     best: Solution | None = None
     fullest: Solution = field(default_factory=lambda: Solution({}, {}))
     bound: float = 0.0
+    building_s: float = 0.0
     obstacle: str | None = None
 
 
@@ -51,8 +53,12 @@ def by_search(attempt: Attempt, *, prove: bool, solver: str | None = None) -> No
     with suppress(OutOfTime):
         started = time.monotonic()
         search.construct(int(min(attempt.bound, len(problem.nodes))))
-        # Tidying and checking the plan take about half as long as building it did.
-        attempt.deadline = attempt.deadline.shifted(-0.5 * (time.monotonic() - started))
+        # Leave time to tidy and check the plan, which take longer than building it.
+        attempt.building_s = time.monotonic() - started
+        attempt.deadline = attempt.deadline.shifted(
+            -attempt.building_s
+            * (4 if len(problem.demands) <= MOST_CHAINS_REHOSTED else 1.5)
+        )
         search.embedder.deadline = attempt.deadline
         built = search.work
         search.improve(OPENING_WORK, min(attempt.bound, len(problem.nodes)))

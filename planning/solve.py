@@ -86,6 +86,11 @@ def _run(attempt: Attempt, method: Method, solver: str | None) -> None:
         by_search(attempt, prove=method == "auto", solver=solver)
 
 
+def _polish_by(attempt: Attempt, deadline: Deadline) -> Deadline:
+    """When tidying must stop, so that the plan can still be checked and saved."""
+    return deadline.shifted(POLISH_GRACE_S - attempt.building_s / 3)
+
+
 def _no_plan(attempt: Attempt, proof: str | None) -> Plan:
     """`infeasible` with its proof in words, or else `unknown`."""
     problem = attempt.problem
@@ -105,7 +110,7 @@ def _no_plan(attempt: Attempt, proof: str | None) -> Plan:
 def _full_plan(attempt: Attempt, deadline: Deadline, explain: bool) -> Plan:
     problem = attempt.problem
     if attempt.best is not None:
-        solution = polish(problem, attempt.best, deadline.shifted(POLISH_GRACE_S))
+        solution = polish(problem, attempt.best, _polish_by(attempt, deadline))
         return assemble(problem, solution, attempt.bound)
     if attempt.bound < math.inf:
         return _no_plan(attempt, None)
@@ -141,7 +146,7 @@ def _partial_plan(attempt: Attempt, method: Method, solver: str | None) -> Plan:
             return _no_plan(attempt, None)
         attempt.problem, attempt.deadline = allowances.problem, deadline
         solution = consolidate(attempt, solution)
-    solution = polish(allowances.problem, solution, deadline.shifted(POLISH_GRACE_S))
+    solution = polish(allowances.problem, solution, _polish_by(attempt, deadline))
     order = {
         chain.id: index for index, chain in enumerate(attempt.problem.scenario.chains)
     }

@@ -9,10 +9,9 @@ from typing import Annotated, Any, Literal, NamedTuple, get_args
 
 from pydantic import Field
 
-from scenarios.document import read_document
+from scenarios.document import Document, parse_document, read_document
 from scenarios.errors import InputError
 from scenarios.load import scenario_from_dict, starter_scenario_text
-from scenarios.document import Document, parse_document
 from scenarios.model import Scenario
 from scenarios.overrides import overridden
 from scenarios.problems import Problems

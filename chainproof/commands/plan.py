@@ -5,11 +5,11 @@ import time
 from pathlib import Path
 
 from chainproof.commands import planner
+from chainproof.commands.targets import check_target
 from chainproof.console import out, progress
 from planning.plan import Plan
 from planning.planfile import save_plan
 from planning.solve import export_model, solve
-from chainproof.commands.targets import check_target
 from scenarios.load import open_scenario
 from scenarios.problems import counted, listed
 from scenarios.settings import SCHEMES

@@ -172,7 +172,7 @@ class _Polisher:
     def _swap(self, demand: Demand, new: Embedding) -> None:
         if demand.backup == "dedicated":
             self.ledger.put_back(demand, new, self.ledger.take_out(demand)[1])
-        else:
+        elif self.embedder.deadline.remaining_s:
             self._replace(demand, new)
 
     def drop_idle_instances(self) -> None:

@@ -70,6 +70,8 @@ def tight_model(
     latency.latency_budget(model)
     cuts.disjoint_delay(model)
     cuts.enough_hosts(model)
+    cuts.order_paths(model)
+    cuts.simple_paths(model)
     cuts.queue_squares(model)
     cuts.node_bandwidth(model)
     return model

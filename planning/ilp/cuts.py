@@ -7,6 +7,7 @@ strong relaxation of the whole problem.
 import math
 from collections import defaultdict
 from collections.abc import Mapping
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -146,6 +147,34 @@ def order_copies(model: Model) -> list[LpConstraint]:
             for v, x in second.items() if demand.functions else ():
                 rows.append(x <= lpSum(y for u, y in first.items() if u <= v))
     return rows
+
+
+def order_paths(model: Model) -> None:
+    """A segment's dedicated paths are interchangeable: order them by their first link."""
+    out = model.problem.graph.out
+    for demand in model.routed() if model.problem.on_site else ():
+        if demand.sides < 2 or demand.backup != "dedicated":
+            continue
+        for segment in range(len(demand.rates)):
+            first, second = (model.flow[demand.index, side, segment] for side in (0, 1))
+            for v, starts in model.stop(demand, 0, segment).items():
+                arcs = [arc for arc, _ in out[v] if arc in first]
+                for number, arc in enumerate(arcs, 1):
+                    earlier = lpSum(first[a] for a in arcs[:number])
+                    model.add("order_paths", second[arc] + starts - 1 <= earlier)
+
+
+def simple_paths(model: Model) -> None:
+    """A loop-free path enters no node twice, and never the one that it starts from."""
+    head = model.problem.graph.head
+    for demand in model.routed():
+        for side, segment in product(range(demand.sides), range(len(demand.rates))):
+            entering = defaultdict(list)
+            for arc, x in model.flow[demand.index, side, segment].items():
+                entering[head[arc]].append(x)
+            starts = model.stop(demand, side, segment)
+            for v, arcs in entering.items():
+                model.add("simple_paths", lpSum(arcs) + starts.get(v, 0) <= 1)
 
 
 def queue_squares(model: Model) -> None:

@@ -1,24 +1,24 @@
-"""The quantitative claims of the paper's sections 7 and 8, and how each is judged.
-
-The tolerances are round numbers that hold for all claims alike: a ratio agrees
-within 10% of the paper's, a change within 10 percentage points, and "the same" means
-within 5%, the gap to which the paper solved.
-"""
+"""The quantitative claims of the paper's sections 7 and 8."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
-import pandas as pd
-
-from reports.paper.readings import READINGS, Reading, Where, reading
+from reports.paper.measures import (
+    SAME,
+    Finding,
+    Measure,
+    about,
+    change,
+    each,
+    judged,
+    mostly,
+    same,
+    times,
+)
+from reports.paper.readings import Reading, Where
 
 U, VL, VN, E2E = "unprotected", "virtual-link", "virtual-node", "end-to-end"
-# Our figure in words, and whether it agrees with the claim; None if it cannot tell.
-Finding = tuple[str, bool | None]
-Measure = Callable[[Reading], Finding]
-SAME = 0.05
 
 
 @dataclass(frozen=True)
@@ -31,73 +31,6 @@ class Claim:
     rests_on: Literal["", "link delays", "the solver", "tied optima", "its wording"] = (
         ""
     )
-    uses_virtual_node: bool = False
-
-
-def _judged(value: float, text: str, low: float, high: float) -> Finding:
-    return (
-        ("no plans", None)
-        if math.isnan(value)
-        else (text, low - 1e-9 <= value <= high + 1e-9)
-    )
-
-
-def times(low: float, high: float, top: Where, bottom: Where, **both: Any) -> Measure:
-    def measure(data: Reading) -> Finding:
-        value = data.ratio(top, bottom, **both)
-        return _judged(value, f"{value:.2f} times", low, high)
-
-    return measure
-
-
-def about(factor: float, top: Where, bottom: Where, **both: Any) -> Measure:
-    return times(0.9 * factor, 1.1 * factor, top, bottom, **both)
-
-
-def change(
-    low: float, high: float, top: Where, bottom: Where, within: float = 10, **both: Any
-) -> Measure:
-    """The change from `bottom` to `top`, against the paper's range in percent."""
-
-    def measure(data: Reading) -> Finding:
-        value = 100 * (data.ratio(top, bottom, **both) - 1)
-        return _judged(
-            value, f"{value:+.0f}%".replace("-0%", "+0%"), low - within, high + within
-        )
-
-    return measure
-
-
-def same(top: Where, bottom: Where, **both: Any) -> Measure:
-    return change(0, 0, top, bottom, 100 * SAME, **both)
-
-
-def mostly(feasible: bool, **where: Any) -> Measure:
-    """Whether most instances are feasible, or most infeasible, at every point named."""
-
-    def measure(data: Reading) -> Finding:
-        rows = data.rows(**where)
-        planned, refuted = rows["active_nodes"].notna(), rows["status"] == "infeasible"
-        points = [rows[key] for key in ("traffic", "cores", "scheme")]
-        wanted, opposite = (planned, refuted) if feasible else (refuted, planned)
-        text = f"{planned.sum()} of {len(rows)} feasible"
-        if undecided := int((~planned & ~refuted).sum()):
-            text += f", {undecided} open"
-        if (wanted.groupby(points).mean() > 0.5).all():
-            return text, True
-        return text, False if (opposite.groupby(points).mean() >= 0.5).any() else None
-
-    return measure
-
-
-def each(*measures: Measure) -> Measure:
-    def measure(data: Reading) -> Finding:
-        texts, verdicts = zip(*(one(data) for one in measures), strict=True)
-        return "; ".join(texts), False if False in verdicts else (
-            None if None in verdicts else True
-        )
-
-    return measure
 
 
 def _scheme(name: str) -> Where:
@@ -132,7 +65,7 @@ def _balancing(
 def _balancing_gain(data: Reading) -> Finding:
     where: dict[str, Any] = {"study": "objectives", "metric": "mean_utilisation"}
     small, large = (data.ratio(LB, CON, cores=cores, **where) - 1 for cores in (2, 6))
-    return _judged(
+    return judged(
         large - small, f"{small:+.0%} at 2 cores, {large:+.0%} at 6", SAME, math.inf
     )
 
@@ -142,7 +75,6 @@ VOIP, VIDEO = {"traffic": "voip"}, {"traffic": "video"}
 MEDIUM = ["voip", "video"]
 FIG8: dict[str, Any] = {"study": "objectives"}
 DELAYS: dict[str, Any] = {"rests_on": "link delays"}
-ON_VN: dict[str, Any] = {"uses_virtual_node": True}
 
 CLAIMS = (
     Claim(
@@ -176,7 +108,6 @@ CLAIMS = (
         "7.1",
         "Web: five times the cores (2 to 10) saves off-site schemes 33% of nodes",
         change(-33, -33, _cores(10), _cores(2), traffic="web", scheme=[VN, E2E]),
-        **ON_VN,
     ),
     Claim(
         "7.1",
@@ -187,7 +118,6 @@ CLAIMS = (
         "7.1",
         "Web: end-to-end needs about as many nodes as virtual-node",
         same(_scheme(E2E), _scheme(VN), traffic="web"),
-        **ON_VN,
     ),
     Claim(
         "7.1",
@@ -200,7 +130,6 @@ CLAIMS = (
         "VoIP and video: the other schemes are feasible at every capacity",
         mostly(True, traffic=MEDIUM, scheme=[U, VN, E2E]),
         **DELAYS,
-        **ON_VN,
     ),
     Claim(
         "7.1",
@@ -213,14 +142,12 @@ CLAIMS = (
         "Gaming: the other schemes are feasible above 6 cores",
         mostly(True, traffic="gaming", scheme=[U, VN, E2E], cores=[8, 10, 12]),
         **DELAYS,
-        **ON_VN,
     ),
     Claim(
         "7.1",
         "Gaming: no protection is feasible below 6 cores",
         mostly(False, traffic="gaming", scheme=[VL, VN, E2E], cores=[2, 4]),
         **DELAYS,
-        **ON_VN,
     ),
     Claim(
         "7.1",
@@ -234,21 +161,18 @@ CLAIMS = (
             traffic="gaming",
             scheme=[VN, E2E],
         ),
-        **ON_VN,
     ),
     Claim(
         "7.1",
         "Mixed: every scheme is feasible from 8 cores",
         mostly(True, traffic="mixed", cores=[8, 10, 12]),
         **DELAYS,
-        **ON_VN,
     ),
     Claim(
         "7.1",
         "Mixed: protection is infeasible at 2 cores",
         mostly(False, traffic="mixed", scheme=[VL, VN, E2E], cores=2),
         **DELAYS,
-        **ON_VN,
     ),
     Claim(
         "7.1",
@@ -398,48 +322,3 @@ CLAIMS = (
         **DELAYS,
     ),
 )
-
-
-def verdict(claim: Claim, findings: dict[tuple[str, str], Finding]) -> str:
-    """Judge by the readings that the text allows; say what is open where they differ."""
-    allowed = {
-        key: agrees
-        for key, (_, agrees) in findings.items()
-        if key[0] == "published" or claim.uses_virtual_node
-    }
-    results = set(allowed.values())
-    if claim.rests_on in ("the solver", "its wording"):
-        return f"not decidable: {claim.rests_on}"
-    if results == {True}:
-        return "reproduced"
-    if results == {False}:
-        return (
-            f"not decidable: {claim.rests_on}" if claim.rests_on else "not reproduced"
-        )
-    if None in results:
-        return "not decidable: too few plans"
-    by_rules = all(
-        allowed[rules, "fixed"] == allowed[rules, "shared"] for rules, _ in allowed
-    )
-    return f"not decidable: {'Table 3 or 6.4.2' if by_rules else 'the reading of (7d)'}"
-
-
-def claims_table(table: pd.DataFrame) -> pd.DataFrame:
-    """A row for each claim: our figure under each reading, and the verdict."""
-    readings = {key: reading(table, *key) for key in READINGS}
-    rows = []
-    for claim in CLAIMS:
-        findings = {key: claim.measure(data) for key, data in readings.items()}
-        figures = {
-            ", ".join(key): f"{text} ✓" if agrees else text
-            for key, (text, agrees) in findings.items()
-        }
-        rows.append(
-            {
-                "section": claim.section,
-                "claim": claim.text,
-                **figures,
-                "verdict": verdict(claim, findings),
-            }
-        )
-    return pd.DataFrame(rows)

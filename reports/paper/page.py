@@ -8,7 +8,7 @@ import pandas as pd
 from jinja2 import Environment, StrictUndefined
 
 from reports.paper import tables
-from reports.paper.claims import claims_table
+from reports.paper.verdicts import claims_table
 
 TEMPLATE = Path(__file__).with_name("study.md.jinja")
 

@@ -20,7 +20,8 @@ FACTORS = {
     "users": "workload.generate.users",
     "goal": "planning.objective",
 }
-READINGS = [(r, p) for r in ("published", "strict") for p in ("fixed", "shared")]
+# Which text gives `virtual-node` its equations, and how (7d) is read.
+READINGS = [(v, p) for v in ("6.4.2", "Table 3") for p in ("fixed", "shared")]
 Where = Mapping[str, Any]
 
 
@@ -35,7 +36,7 @@ def short_names(table: pd.DataFrame) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Reading:
-    """The rows of one rule set and one processing model, with short factor names."""
+    """Rows of the table, with short factor names."""
 
     table: pd.DataFrame
 
@@ -65,8 +66,11 @@ class Reading:
         return float(pairs[f"{metric}_x"].sum() / below) if below else math.nan
 
 
-def reading(table: pd.DataFrame, rules: str, processing: str) -> Reading:
+def reading(table: pd.DataFrame, source: str, processing: str) -> Reading:
+    """The published rules; by Table 3, `virtual-node` reserves as the strict one does."""
     table = short_names(table)
+    reserves = (table["scheme"] == "virtual-node") & (source == "Table 3")
+    rules = reserves.map({True: "strict", False: "published"})
     return Reading(
         table[(table["rules"] == rules) & (table["processing"] == processing)]
     )

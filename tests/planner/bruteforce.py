@@ -106,9 +106,7 @@ def _reserved(scenario, scheme, choice):
     for chain, sides in choice:
         for number, side in enumerate(sides):
             for segment, path in enumerate(side.paths):
-                needs = Counter(
-                    {step: chain.segment_rates_mbps[segment] for step in path}
-                )
+                needs = Counter(dict.fromkeys(path, chain.segment_rates_mbps[segment]))
                 if segment and not (number and scheme == "virtual-link"):
                     needs[chain.functions[segment - 1], side.hosts[segment - 1]] = 1
                 if (
