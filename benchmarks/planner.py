@@ -1,6 +1,6 @@
 """The planner against its targets, on the stored cases and on fresh ones.
 
-    python -m benchmarks.planner nsfnet --ilp      the stored cases, beside the plain ILP
+    python -m benchmarks.planner nsfnet --ilp      stored cases, beside the plain ILP
     python -m benchmarks.planner nsfnet --seed 2   fresh cases
     python -m benchmarks.planner large [--seed 2]
     python -m benchmarks.planner run
@@ -106,7 +106,8 @@ def nsfnet_rows(seed: int | None, with_ilp: bool, jobs: int) -> Iterator[Row]:
             min(theirs.solve_s, LIMIT_S) / min(ours.solve_s, LIMIT_S)
             for ours, theirs in zip(plans, plain, strict=True)
         )
-        result = f"{ratio:.0f} times; the ILP proved {sum(map(_proved, plain))} of {len(plain)}"
+        proved = sum(map(_proved, plain))
+        result = f"{ratio:.0f} times; the ILP proved {proved} of {len(plain)}"
         yield "speed against the plain ILP", result, "10 times", ratio >= 10
         clashes = _clashes(plans, list(map(_bracket, plain)))
         yield "contradictions of the plain ILP", str(clashes), "0", not clashes

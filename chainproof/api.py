@@ -196,7 +196,7 @@ def run(
     return run_job(
         scenario or example_scenario(),
         Path(out),
-        schemes=[schemes] if isinstance(schemes, str) else schemes,
+        schemes=schemes,
         mode=mode,
         time_limit_s=time_limit_s,
         planning={"method": method, "seed": seed},

@@ -19,7 +19,7 @@ err = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap
 
 @contextmanager
 def progress(label: str) -> Iterator[Callable[[int, int], None]]:
-    """Yield `advance(done, total)`: a bar on a terminal, a line now and then in a log."""
+    """Yield `advance(done, total)`: a bar on a terminal, occasional lines in a log."""
     with Progress(
         TextColumn("{task.description}", markup=False),
         BarColumn(),

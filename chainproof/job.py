@@ -8,6 +8,7 @@ from typing import Any
 
 from planning.plan import Plan
 from planning.solve import solve
+from scenarios.errors import InputError
 from scenarios.model import Scenario
 from scenarios.settings import Mode, Scheme
 from simulator.folder import check_writable
@@ -36,6 +37,8 @@ def run_job(
     from reports.build import write_report
 
     check_writable(folder, SWEEP)
+    if isinstance(schemes, str) or not schemes:
+        raise InputError(f"schemes: give a list of schemes, not {schemes!r}.")
     schemes = list(dict.fromkeys(schemes))
     plans: list[Plan] = []
     end = time.monotonic() + time_limit_s

@@ -47,7 +47,7 @@ def _named(problem: Problem, solution: Solution, unserved: Sequence[Unserved]) -
 
 
 def is_valid(problem: Problem, solution: Solution) -> bool:
-    """Whether a solver's answer still keeps every limit once its tolerances are gone."""
+    """Whether a solver's answer keeps every limit once its tolerances are gone."""
     ledger = Ledger(problem)
     ledger.restore(solution)
     return all(

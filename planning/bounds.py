@@ -60,7 +60,7 @@ def instances_needed(problem: Problem, nodes: int | None = None) -> dict[int, in
     """The fewest instances of each function, in a plan with at most `nodes` nodes."""
     firm: Counter[int] = Counter()
     shared: Counter[int] = Counter()
-    twice = set()
+    twice: set[int] = set()
     for demand in problem.demands:
         both = problem.copies(demand) == 2
         firm.update(demand.functions * (1 + (both and demand.backup == "dedicated")))

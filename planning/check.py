@@ -105,7 +105,7 @@ class Audit:
 
     @cached_property
     def _reserved(self) -> tuple[dict[Direction, float], dict[tuple[str, str], float]]:
-        """The Mbit/s held on each link direction, and the requests on each function."""
+        """The Mbit/s held on each link direction, and requests on each function."""
         loads: _Reservations[Direction] = _Reservations()
         requests: _Reservations[tuple[str, str]] = _Reservations()
         for chain, routed in self.chains:
@@ -135,7 +135,7 @@ class Audit:
 
     @property
     def utilisations(self) -> list[float]:
-        """The share of its capacity that is reserved, for each link direction in use."""
+        """The reserved share of capacity, for each link direction in use."""
         links = self.scenario.link_by_id
         loads = self._reserved[0].items()
         return [load / links[link].capacity_mbps for (link, _), load in loads]

@@ -52,7 +52,7 @@ def cover_bound(
 
 
 class Prover:
-    """Improves `search` and `bound` until they meet; an infinite bound is infeasible."""
+    """Improves `search` and `bound` until they meet; an infinite bound: no plan."""
 
     def __init__(
         self, search: Search, bound: float, seed: int, deadline: Deadline

@@ -208,7 +208,7 @@ class Graph:
         for _ in range(2000):
             if not heap:
                 return
-            estimate, delay, visited, path = heappop(heap)
+            _, delay, visited, path = heappop(heap)
             if visited[-1] == v:
                 yield delay, path
                 continue

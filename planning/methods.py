@@ -40,7 +40,7 @@ class Attempt:
 
 
 def by_search(attempt: Attempt, *, prove: bool, solver: str | None = None) -> None:
-    """Run the heuristic and, if asked to `prove` and the model is small, the exact stages."""
+    """Run the heuristic and then, to `prove` a small model, the exact stages."""
     problem = attempt.problem
     attempt.bound = math.inf if plainly_infeasible(problem) else counting_bound(problem)
     if attempt.bound > (

@@ -41,8 +41,8 @@ class Allowances:
         if not self.unproved:
             return None
         return (
-            "The bound holds for the chains served and the protection given. It is not "
-            f"proved that {listing(dict.fromkeys(self.unproved))} could not fare better."
+            "The bound holds for the chains served and the protection given. Better "
+            f"is not ruled out for {listing(dict.fromkeys(self.unproved))}."
         )
 
 

@@ -68,8 +68,8 @@ def cores_fault(problem: Problem) -> str | None:
             )
     cores = sum(problem.functions[f].cores * count for f, count in needed.items())
     if cores > (usable := sum(problem.usable_cores)) + EPSILON:
-        return f"cores: the instances need {cores:g} cores, and the nodes have {usable:g} to use"
-    return f"cores: the copies need separate hosts, and the {hosts} that can host are too few"
+        return f"cores: the instances need {cores:g}, and the nodes can use {usable:g}"
+    return f"cores: the copies need separate hosts, and {hosts} can host"
 
 
 def joint_fault(problem: Problem) -> str | None:

@@ -73,7 +73,7 @@ def _check_arguments(
         problems.append(f"The time limit must be zero or more seconds, not {limit_s}.")
     if not scenario.chains:
         problems.append(
-            f"Scenario {scenario.name!r} has no chains to plan. Add some under `chains`."
+            f"Scenario {scenario.name!r} has no chains. Add some under `chains`."
         )
     if problems:
         raise InputError(problems)
@@ -168,7 +168,8 @@ def export_model(scenario: Scenario, scheme: Scheme, path: Path) -> None:
     problem, never = Problem(scenario, scheme), Deadline(math.inf)
     if (size := model_size(problem)) > MOST_VARIABLES:
         raise InputError(
-            f"{path}: the model would have some {size:,} variables; the limit is {MOST_VARIABLES:,}."
+            f"{path}: the model would have some {size:,} variables; "
+            f"the limit is {MOST_VARIABLES:,}."
         )
     if scenario.planning.partial:
         problem = find_allowances(

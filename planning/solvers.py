@@ -171,7 +171,7 @@ def _solve_highs(
 
 
 def _solve_other(lp: pulp.LpProblem, name: str, deadline: Deadline) -> Answer:
-    """Through PuLP alone there is no bound, and a verdict at the limit proves nothing."""
+    """PuLP passes on no bound, and a verdict at the time limit proves nothing."""
     limit_s = max(1, math.floor(deadline.remaining_s - 0.5))
     options = (
         {}

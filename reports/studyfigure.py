@@ -53,7 +53,7 @@ def save_study_figures(
     colours: Mapping[str, str] = SCHEME_COLOURS,
     share_y: bool = True,
 ) -> list[Path]:
-    """Draw what `summarise` made, a panel for each mix of `panels`, nine to a figure."""
+    """Draw what `summarise` made, a panel for each mix of `panels`, nine a figure."""
     groups = (
         list(summary.groupby(list(panels), sort=False)) if panels else [((), summary)]
     )

@@ -21,8 +21,13 @@ from scenarios.validation import refuse_newer_format, validate
 
 MOST_POINTS = 200_000
 QUICK_LIMIT_S = 1.0
-# The table's own columns, which no factor may be named after.
-RESERVED = ("study", "scheme", "seed", "status", "reason")
+# The tables' own columns, which no factor may be named after.
+RESERVED = (
+    *("study", "scheme", "seed", "status", "objective", "bound", "promise", "unserved"),
+    *("promised_failures", "starving_failures", "slowing_failures", "metric", "runs"),
+    *("optimal", "feasible", "infeasible", "unknown", "n", "mean", "error", "low"),
+    *("high", "position", "at"),
+)
 Level = str | float | int | bool
 Metric = Literal[
     "active_nodes",

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from chainproof.studies.points import run_point, task_of
+from chainproof.studies.points import Task, run_point, task_of
 from reports.study import MEASURES, write_study
 from scenarios.study import Study
 from simulator.fingerprint import digest
@@ -35,7 +35,8 @@ def run_grid(
 ) -> Grid:
     """Run every point, keeping each result in the folder's journal as it comes."""
     points = [(study, point) for study in studies for point in study.points]
-    tasks, keys = {}, []
+    tasks: dict[str, Task] = {}
+    keys = []
     for study, point in points:
         task = task_of(point, study.settings)
         keys.append(digest(json.dumps(task)))

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
+from itertools import pairwise
 from random import Random
 
 import numpy as np
@@ -242,7 +243,7 @@ class _Attempt:
     def _protect(self, route: Route, rounds: int) -> Embedding | None:
         demand, graph = self.demand, self.problem.graph
         stops = demand.stops(route.hosts)
-        spans = list(zip(stops, stops[1:], strict=False))
+        spans = list(pairwise(stops))
         weight = 2 if self.problem.published else 1
         floors = [weight * graph.distances(v)[u] for u, v in spans]
         slack = demand.budget_ms - sum(floors)

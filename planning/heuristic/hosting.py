@@ -62,7 +62,7 @@ class Hosting:
         self._slack: dict[int, float] = {}
 
     def quote(self, v: int, functions: tuple[int, ...]) -> tuple[float, float] | None:
-        """The price and the processing delay of the requests; None if they do not fit."""
+        """The requests' price and processing delay; None if they do not fit."""
         key = (v, functions)
         if key not in self._quotes:
             self._quotes[key] = (
@@ -107,7 +107,7 @@ class Hosting:
     def _waits(
         self, v: int, functions: tuple[int, ...], counts: dict[int, int], free: float
     ) -> tuple[float, float] | None:
-        """Under shared processing: this side's wait, and the wait it adds to others'."""
+        """Under shared processing: this side's wait, and what it adds to others'."""
         ledger, each = self.ledger, self.problem.processing_ms[v]
         own = 0.0
         imposed: dict[int, float] = {}

@@ -11,7 +11,7 @@ Trigger = Collection[int] | None
 
 
 class Pool:
-    """Reservations on numbered resources: all the firm ones, and the worst failure's."""
+    """Reservations on numbered resources: the firm ones, and the worst failure's."""
 
     def __init__(self, size: int) -> None:
         self.total = [0.0] * size
@@ -177,7 +177,7 @@ class Ledger:
         return over
 
     def _in_time(self, demand: Demand, slots: list[int]) -> bool:
-        """Whether every budget holds, after adding instances at `slots` if that helps."""
+        """Whether every budget holds, with instances added at `slots` if need be."""
         if not self.problem.shared_processing:
             return self.slack_ms(demand) >= -EPSILON
         affected = dict.fromkeys(

@@ -188,7 +188,7 @@ class Search:
                 return
 
     def _move(self, pending: list[Demand], may_swap: bool) -> None:
-        """Make room for a waiting chain; keep the change unless more is left waiting."""
+        """Make room for a waiting chain; undo that if it leaves more waiting."""
         before, was_open = self.ledger.snapshot(), set(self.open)
         wanted = self.rng.choice(pending)
         self._weights[wanted.index] += 1

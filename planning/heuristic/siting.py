@@ -45,7 +45,7 @@ class Siting:
         if not self.sample or not number:
             return set()
         lacking = np.array([nodes_per_chain(self.problem, d) for d in self.sample])
-        free = self._possible.any(axis=0)
+        free = self._possible.sum(axis=0) > 0
         chosen: set[int] = set()
         while len(chosen) < number and free.any():
             served = self._possible[lacking > 0].sum(axis=0) / len(self.sample)
@@ -63,7 +63,7 @@ class Siting:
         return rng.choices(options, weights) if options else []
 
     def hardest_first(self) -> list[Demand]:
-        """Chains that fill a good part of a link, then those with least time to spare."""
+        """Chains that fill much of a link, then those with least time to spare."""
         problem = self.problem
         heavy = 0.05 * max(problem.capacity, default=0)
 

@@ -29,7 +29,7 @@ def model_size(problem: Problem) -> int:
 
 
 def plain_model(problem: Problem, deadline: Deadline) -> Model:
-    """The whole problem with its objective, and nothing that is there only for speed."""
+    """The whole problem with its objective, and nothing that is only for speed."""
     model = Model(problem, deadline)
     for demand in problem.demands:
         _add_placements(model, demand, problem.nodes, problem.nodes)
@@ -56,7 +56,7 @@ def tight_model(
     sites: Collection[int] | None = None,
     utilisation: float = 1.0,
 ) -> Model:
-    """The constraints with their cuts and no objective; unless `routed`, placement alone."""
+    """The constraints and cuts, with no objective; unless `routed`, placement alone."""
     model = Model(problem, deadline)
     model.utilisation = float(utilisation)
     sites = problem.nodes if sites is None else sites

@@ -63,7 +63,8 @@ def least_segment_delay(model: Model) -> None:
         for copy in range(problem.copies(demand)):
             for segment in range(len(demand.rates)):
                 stops = [model.stop(demand, copy, segment + end) for end in (0, 1)]
-                floors = _floors(*sorted(stops, key=len), nodes, least)
+                fewer, more = sorted(stops, key=len)
+                floors = _floors(fewer, more, nodes, least)
                 key = (demand.index, copy, segment)
                 if key not in model.delay and len(floors) == 1:
                     model.delay[key] = floors[0]
@@ -119,7 +120,7 @@ def enough_hosts(model: Model) -> None:
     """A chain's functions need so many active nodes, and its copies different ones."""
     problem = model.problem
     for demand in problem.demands:
-        nodes = set()
+        nodes: set[int] = set()
         for position, function in enumerate(demand.functions):
             first = model.placed[demand.index, 0, position]
             nodes.update(first)
@@ -150,7 +151,7 @@ def order_copies(model: Model) -> list[LpConstraint]:
 
 
 def order_paths(model: Model) -> None:
-    """A segment's dedicated paths are interchangeable: order them by their first link."""
+    """A segment's dedicated paths are interchangeable: order them by first link."""
     out = model.problem.graph.out
     for demand in model.routed() if model.problem.on_site else ():
         if demand.sides < 2 or demand.backup != "dedicated":
@@ -205,7 +206,7 @@ def queue_squares(model: Model) -> None:
 
 
 def node_bandwidth(model: Model) -> None:
-    """The segments that start or end at a node fit its links, by volume and by count."""
+    """The segments that start or end at a node fit its links, by volume and count."""
     problem = model.problem
     share = model.utilisation if isinstance(model.utilisation, float) else 1.0
     volume = sum(d.sides * sum(d.rates) for d in problem.demands)

@@ -50,8 +50,9 @@ def queue_length(model: Model) -> dict[tuple[int, int], Var]:
         queue = queues[v, function] = model.variable(
             f"queue_{v}_{function}", len(requests)
         )
-        count = model.instances.get((v, function))
-        most = int(count.upBound) if count is not None else 1
+        # A backup that has nothing reserved may be on a node with no instances.
+        count = model.instances.get((v, function), 1)
+        most = 1 if isinstance(count, int) else int(count.upBound)
         for i in range(1, most):
             more = model.variable("more_instances")
             model.add("queue_length", (i + 1) * more <= count)

@@ -164,7 +164,7 @@ class LevelModel(Model):
 
 
 def _tours(problem: Problem, demand: Demand) -> dict[tuple[int, ...], float]:
-    """The least link delay of a copy on one, two or three hosts, where that adds news."""
+    """A copy's least link delay on one host, and on two or three where it is more."""
     hosts = possible_hosts(problem, demand)
     least = least_delays(problem, demand, [*hosts, demand.source, demand.target])
     # A copy may pass further hosts on the way, so shortcuts through them count.

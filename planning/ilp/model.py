@@ -2,14 +2,15 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
+from typing import TypeAlias
 
 import pulp
 
 from planning.clock import Deadline
 from planning.problem import Demand, Hosts, Problem, Route, Solution
 
-Var = pulp.LpVariable
-Expr = pulp.LpAffineExpression
+Var: TypeAlias = pulp.LpVariable
+Expr: TypeAlias = pulp.LpAffineExpression
 Values = Mapping[str, float]
 
 
@@ -73,7 +74,7 @@ class Model:
                     )
 
     def stop(self, demand: Demand, side: int, number: int) -> Mapping[int, Var | int]:
-        """Where stop `number` is: the source, each function in turn, then the target."""
+        """Where stop `number` is: the source, then each function, then the target."""
         if number == 0:
             return {demand.source: 1}
         if number > len(demand.functions):

@@ -42,7 +42,7 @@ def request_limit(model: Model) -> None:
         for v, x in placed.items():
             uses[v, function].append((demand, copy, 0, x, 1.0))
     for (v, function), entries in uses.items():
-        room = functions[function].max_requests * model.instances[v, function]
+        room = model.instances[v, function] * functions[function].max_requests
         for requests in reserved_amounts(model, entries):
             model.add("request_limit", requests <= room)
 

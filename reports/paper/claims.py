@@ -70,8 +70,10 @@ def _balancing_gain(data: Reading) -> Finding:
     )
 
 
-LB, CON = {"goal": "load"}, {"goal": "nodes"}
-VOIP, VIDEO = {"traffic": "voip"}, {"traffic": "video"}
+LB: dict[str, Any] = {"goal": "load"}
+CON: dict[str, Any] = {"goal": "nodes"}
+VOIP: dict[str, Any] = {"traffic": "voip"}
+VIDEO: dict[str, Any] = {"traffic": "video"}
 MEDIUM = ["voip", "video"]
 FIG8: dict[str, Any] = {"study": "objectives"}
 DELAYS: dict[str, Any] = {"rests_on": "link delays"}

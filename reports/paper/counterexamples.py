@@ -12,11 +12,13 @@ from simulator.verdict import judge
 CAUSES = {
     ("virtual-node", "lost", "host"): (
         "crossed-hosts",
-        "(2e) keeps apart only the two requests of one position, so a node may host for both copies.",
+        "(2e) keeps apart only the two requests of one position, so a node may "
+        "host for both copies.",
     ),
     ("end-to-end", "lost", "node"): (
         "shared-node",
-        "(3g) keeps the copies off each other's links, but both may pass through one node.",
+        "(3g) keeps the copies off each other's links, but both may pass "
+        "through one node.",
     ),
     ("virtual-node", "link-overload", "host"): (
         "unreserved-bandwidth",

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import networkx as nx
 from matplotlib.axes import Axes
@@ -17,7 +18,10 @@ from reports.style import ALARM, INK, MUTED, figure_style, save_figure
 from scenarios.model import Chain, Scenario
 
 Places = Mapping[str, tuple[float, float]]
-SIDES = {"primary": ("#0072b2", "-"), "backup": ("#e69f00", "--")}
+SIDES: Mapping[str, tuple[str, Any]] = {
+    "primary": ("#0072b2", "-"),
+    "backup": ("#e69f00", "--"),
+}
 
 
 def save_counterexample(example: Counterexample, folder: Path) -> list[Path]:
@@ -48,7 +52,8 @@ def save_counterexample(example: Counterexample, folder: Path) -> list[Path]:
                     ]
                     hosted[side].append(f"{' '.join(own)} on {node}")
             lines = [
-                f"{chain.id}: {chain.source} to {chain.target}, {chain.rate_mbps:g} Mbit/s"
+                f"{chain.id}: {chain.source} to {chain.target}, "
+                f"{chain.rate_mbps:g} Mbit/s"
             ]
             lines += [f"{side}: {'; '.join(parts)}" for side, parts in hosted.items()]
             panel.set_title("\n".join(lines), fontsize=9, fontweight="normal")
@@ -84,7 +89,7 @@ def _draw_network(
             y,
             520,
             face,
-            "s" if end else "o",
+            marker="s" if end else "o",
             edgecolors=INK if end else MUTED,
             zorder=3,
         )

@@ -67,7 +67,7 @@ class Reading:
 
 
 def reading(table: pd.DataFrame, source: str, processing: str) -> Reading:
-    """The published rules; by Table 3, `virtual-node` reserves as the strict one does."""
+    """The published rules; by Table 3, `virtual-node` reserves like the strict one."""
     table = short_names(table)
     reserves = (table["scheme"] == "virtual-node") & (source == "Table 3")
     rules = reserves.map({True: "strict", False: "published"})

@@ -19,7 +19,7 @@ PAPER_SECONDS = {
 
 
 def solve_times(table: pd.DataFrame) -> pd.DataFrame:
-    """Mean seconds at 10 cores under the published rules, with the runs that timed out."""
+    """Mean seconds at 10 cores under the published rules, and how many timed out."""
     data = Reading(short_names(table))
     rows = []
     for traffic, seconds in PAPER_SECONDS.items():

@@ -8,7 +8,7 @@ from reports.paper.readings import READINGS, reading
 
 
 def verdict(claim: Claim, findings: dict[tuple[str, str], Finding]) -> str:
-    """Judge by the readings that the text allows; say what is open where they differ."""
+    """Judge by all the readings; where they differ, say what the text leaves open."""
     allowed = {key: agrees for key, (_, agrees) in findings.items()}
     results = set(allowed.values())
     if claim.rests_on in ("the solver", "its wording"):

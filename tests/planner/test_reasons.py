@@ -60,8 +60,8 @@ def test_bandwidth_in_the_middle_names_the_link():
     chains = [big, {"rate_mbps": 1}, {"source": "U", "target": "V", **big}]
     said = reason(scenario("S-X U-X X-Y Y-T Y-V", chains), "unprotected")
     assert (
-        said
-        == "Chains c1 and c3 conflict: bandwidth: more capacity on X-Y would allow a plan."
+        said == "Chains c1 and c3 conflict: bandwidth: "
+        "more capacity on X-Y would allow a plan."
     )
 
 

@@ -1,0 +1,124 @@
+"""The main job from the command line, as a user meets it."""
+
+import json
+import signal
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+from chainproof.cli import main
+from tests.paths import DATA, ROOT
+
+COMMAND = [sys.executable, "-m", "chainproof"]
+RING = DATA / "networks" / "ring.links.csv"
+INFEASIBLE = DATA / "nsfnet" / "nsfnet-video-2cores-fixed-1.json"
+
+
+def test_run_does_the_whole_job_beside_a_users_own_packages(tmp_path):
+    for name in ("scenarios", "planning", "simulator", "reports"):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "__init__.py").write_text("raise SystemExit('not this one')")
+    done = subprocess.run(
+        [*COMMAND, "run", "--jobs", "2"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    out = tmp_path / "results"
+    for name in ("report.html", "outcomes.csv", "violations.csv", "events.csv"):
+        assert (out / name).stat().st_size
+    assert list((out / "figures").glob("*.svg"))
+    assert len(pd.read_csv(out / "summary.csv")) == 1 + 3 * 2
+    plans = [json.loads(path.read_text()) for path in (out / "plans").iterdir()]
+    # Ten cores hold all six functions, and an off-site backup needs a second node.
+    assert {plan["scheme"]: plan["objective"] for plan in plans} == {
+        "unprotected": 1,
+        "virtual-link": 1,
+        "virtual-node": 2,
+        "end-to-end": 2,
+    }
+
+
+def test_an_infeasible_scheme_is_a_result_of_run_and_a_failure_of_plan(
+    tmp_path, capsys
+):
+    words = [str(INFEASIBLE), "--scheme", "end-to-end", "--out"]
+    assert main(["run", *words, str(tmp_path / "all")]) == 0
+    assert main(["plan", *words, str(tmp_path / "plan.json")]) == 3
+    assert "must leave n14" in capsys.readouterr().out
+    saved = json.loads((tmp_path / "plan.json").read_text())
+    assert (saved["status"], saved["chains"]) == ("infeasible", [])
+
+
+@pytest.mark.parametrize(
+    ("out", "more", "words"),
+    [
+        ("ring.csv", [], "is the input file"),
+        (".", [], "is a folder"),
+        ("ring.csv/plan.json", [], "is not a folder"),
+        ("plan.json", ["--export", "model.txt"], ".lp or .mps"),
+        ("plan.json", ["--solver", "nope"], "No solver named"),
+    ],
+)
+def test_plan_refuses_bad_outputs_and_loses_nothing(
+    tmp_path, monkeypatch, capsys, out, more, words
+):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "ring.csv").write_bytes(RING.read_bytes())
+    assert (
+        main(["plan", "ring.csv", "--scheme", "unprotected", "--out", out, *more]) == 2
+    )
+    assert words in capsys.readouterr().err
+    assert [path.name for path in tmp_path.iterdir()] == ["ring.csv"]
+    assert (tmp_path / "ring.csv").read_bytes() == RING.read_bytes()
+
+
+@pytest.mark.parametrize("method", ["auto", "ilp"])
+def test_ctrl_c_stops_a_solve_without_a_traceback(tmp_path, method):
+    case = DATA / "nsfnet" / "nsfnet-mixed-10cores-shared-1.json"
+    words = ["plan", case, "--scheme", "end-to-end", "--out", tmp_path / "plan.json"]
+    # The signal is set off as the solver starts, so that it lands mid-solve.
+    script = (
+        "import os, signal, sys, threading\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "from planning import solvers\n"
+        "from chainproof.cli import main\n"
+        "supervise = solvers._supervise\n"
+        "def interrupted(work, *rest):\n"
+        f"    threading.Timer(0.1, os.kill, (os.getpid(), {signal.SIGINT})).start()\n"
+        "    return supervise(work, *rest)\n"
+        "solvers._supervise = interrupted\n"
+        "sys.exit(main())"
+    )
+    line = [
+        sys.executable,
+        "-c",
+        script,
+        *words,
+        "--method",
+        method,
+        "--time-limit",
+        "9999",
+    ]
+    done = subprocess.run(line, capture_output=True, text=True, timeout=120)
+    assert (done.returncode, done.stderr) == (130, "Interrupted.\n")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("script", "words"),
+    [
+        (
+            "compare_schemes",
+            "end-to-end    active nodes: 2   failures that lose a chain: 0",
+        ),
+        ("hidden_duct", "When group alpine-duct fails, chain calls is lost"),
+        ("how_many_nines", "availability_high"),
+    ],
+)
+def test_the_example_scripts_run(tmp_path, script, words):
+    path = ROOT / "scenarios" / "examples" / f"{script}.py"
+    done = subprocess.run(
+        [sys.executable, path], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert words in done.stdout, done.stderr
