@@ -96,10 +96,21 @@ class Problem:
             target=self.graph.index[chain.target],
             functions=tuple(map(self.function_names.index, chain.functions)),
             rates=chain.segment_rates_mbps,
-            budget_ms=chain.max_latency_ms,
+            budget_ms=self._binding_budget_ms(chain),
             sides=1 if self.scheme == "unprotected" else 2,
             backup=backup,
         )
+
+    @cached_property
+    def _slowest_step_ms(self) -> float:
+        """More than any segment, by both its paths, and one function could take."""
+        requests = 2 * sum(len(chain.functions) for chain in self.scenario.chains)
+        return sum(self.graph.delay) + requests * max(self.processing_ms, default=0)
+
+    def _binding_budget_ms(self, chain: Chain) -> float:
+        """A budget that nothing could exceed is none, and stays out of the solvers."""
+        slowest_ms = self._slowest_step_ms * (len(chain.functions) + 1)
+        return chain.max_latency_ms if chain.max_latency_ms < slowest_ms else math.inf
 
     def with_demands(self, demands: Iterable[Demand]) -> "Problem":
         """The same network and rules for other demands, which keep their indices."""

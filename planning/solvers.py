@@ -172,7 +172,7 @@ def _solve_highs(
 
 def _solve_other(lp: pulp.LpProblem, name: str, deadline: Deadline) -> Answer:
     """PuLP passes on no bound, and a verdict at the time limit proves nothing."""
-    limit_s = max(1, math.floor(deadline.remaining_s - 0.5))
+    limit_s = max(1, math.floor(min(deadline.remaining_s, 1e9) - 0.5))
     options = (
         {}
         if name.startswith(("GLPK", "PYGLPK", "CHOCO", "MIPCL", "MOSEK"))
@@ -233,6 +233,7 @@ class SatModel:
         rows = list(lp.constraints())
         self._step = self._common_step(rows)
         for x in variables:
+            deadline.check()
             most = x.upBound
             if x.name in self._real:
                 most = math.ceil(most * 1e6 / self._step)

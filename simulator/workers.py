@@ -9,6 +9,7 @@ from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, closing
 from functools import cache
+from importlib import import_module
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
@@ -122,6 +123,9 @@ def _on_cores(pickled: bytes, todo: Mapping[int, Any], jobs: int) -> Finished:
         backend="loky",
         batch_size=1,
         return_as="generator_unordered",
+        # Importing the front door keeps a user's own `simulator/` from being found.
+        initializer=import_module,
+        initargs=("chainproof",),
     )
     call = delayed(_call_for)
     results = pool(call(os.getpid(), pickled, *item) for item in todo.items())

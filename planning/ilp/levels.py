@@ -20,6 +20,9 @@ from planning.ilp.model import Expr, Model, Values, Var
 from planning.problem import EPSILON, Demand, Problem
 from planning.risks import HOST, LINK
 
+# For each chain and number of hosts; with more, those rows are left out.
+MOST_TOURS = 1000
+
 
 def alike_functions(problem: Problem) -> list[list[int]]:
     """Groups of functions with the same limits, which each chain uses equally often."""
@@ -180,7 +183,9 @@ def _tours(problem: Problem, demand: Demand) -> dict[tuple[int, ...], float]:
     )
     every: dict[tuple[int, ...], float] = {(): -1.0}
     tours = {}
-    for size in (1,) if loose else (1, 2, 3):
+    for size in range(1, 2 if loose else 4):
+        if size > 1 and math.comb(len(hosts), size) > MOST_TOURS:
+            break
         for nodes in combinations(range(len(hosts)), size):
             every[nodes] = min(
                 sum(
