@@ -43,9 +43,8 @@ def by_search(attempt: Attempt, *, prove: bool, solver: str | None = None) -> No
     """Run the heuristic and then, to `prove` a small model, the exact stages."""
     problem = attempt.problem
     attempt.bound = math.inf if plainly_infeasible(problem) else counting_bound(problem)
-    if attempt.bound > (
-        len(problem.nodes) if problem.objective == "nodes" else 1 + 1e-9
-    ):
+    most = len(problem.nodes) if problem.objective == "nodes" else 1 + 1e-9
+    if attempt.bound > most:
         attempt.bound = math.inf
         if not problem.scenario.planning.partial:
             return
@@ -53,12 +52,7 @@ def by_search(attempt: Attempt, *, prove: bool, solver: str | None = None) -> No
     with suppress(OutOfTime):
         started = time.monotonic()
         search.construct(int(min(attempt.bound, len(problem.nodes))))
-        # Leave time to tidy and check the plan, which take longer than building it.
-        attempt.building_s = time.monotonic() - started
-        attempt.deadline = attempt.deadline.shifted(
-            -attempt.building_s
-            * (4 if len(problem.demands) <= MOST_CHAINS_REHOSTED else 1.5)
-        )
+        _leave_time_to_finish(attempt, time.monotonic() - started)
         search.embedder.deadline = attempt.deadline
         built = search.work
         search.improve(OPENING_WORK, min(attempt.bound, len(problem.nodes)))
@@ -67,6 +61,14 @@ def by_search(attempt: Attempt, *, prove: bool, solver: str | None = None) -> No
     if search.best is not None and attempt.best is None:
         attempt.best = search.best
     attempt.fullest = search.fullest
+
+
+def _leave_time_to_finish(attempt: Attempt, building_s: float) -> None:
+    """Tidying and checking a plan take a few times as long as building it did."""
+    attempt.building_s = building_s
+    factor = 4 if len(attempt.problem.demands) <= MOST_CHAINS_REHOSTED else 1.5
+    reserve_s = min(factor * building_s, attempt.deadline.remaining_s / 2)
+    attempt.deadline = attempt.deadline.shifted(-reserve_s)
 
 
 def _close_gap(

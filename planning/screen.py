@@ -61,6 +61,9 @@ def cores_fault(problem: Problem) -> str | None:
         return None
     needed, hosts = instances_needed(problem), sum(cores > 0 for cores in problem.cores)
     for f, count in needed.items():
+        if (size := problem.functions[f].cores) > max(problem.cores) or not hosts:
+            name, largest = problem.function_names[f], max(problem.cores)
+            return f"cores: {name} takes {size:g}, and no node has over {largest:g}"
         if count > (most := hosts * problem.functions[f].max_instances):
             return (
                 f"cores: {problem.function_names[f]} needs {count} instances, and "

@@ -16,8 +16,9 @@ from scenarios.model import Scenario
 from scenarios.overrides import overridden
 from scenarios.problems import Problems
 from scenarios.readers.sources import is_named, read_source
-from scenarios.settings import SCHEMES, Id, Mode, Positive, Scheme, Section
+from scenarios.settings import SCHEMES, Id, Mode, Positive, Scheme, Section, typed_in
 from scenarios.validation import refuse_newer_format, validate
+from scenarios.values import PLAIN
 
 MOST_POINTS = 200_000
 QUICK_LIMIT_S = 1.0
@@ -46,7 +47,7 @@ Metric = Literal[
 class StudyFile(Section):
     """The keys of a study file."""
 
-    format: Literal[1] = 1
+    format: Annotated[Literal[1], typed_in(PLAIN)] = 1
     name: Id | None = None
     scenario: Any
     vary: dict[str, Any] = Field(default_factory=dict)
@@ -164,14 +165,12 @@ def _label(value: Any) -> Level:
 
 
 def _seeds(given: Any, problems: Problems) -> list[int]:
-    if type(given) is int and 0 < given <= MOST_POINTS:
-        return list(range(1, given + 1))
-    if (
-        isinstance(given, list)
-        and given
-        and all(type(s) is int and s >= 0 for s in given)
-    ):
-        return list(dict.fromkeys(given))
+    words = [str(seed) for seed in (given if isinstance(given, list) else [given])]
+    if words and all(word.isdecimal() and len(word) < 19 for word in words):
+        if isinstance(given, list):
+            return list(dict.fromkeys(map(int, words)))
+        if 0 < int(given) <= MOST_POINTS:
+            return list(range(1, int(given) + 1))
     problems.add(
         ("seeds",), "must be how many seeds to run, or a list of whole numbers."
     )

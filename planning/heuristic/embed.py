@@ -12,7 +12,7 @@ import numpy as np
 from planning.clock import Deadline
 from planning.heuristic.hosting import Hosting, Sites
 from planning.heuristic.ledger import Ledger
-from planning.heuristic.walk import Trip, find_walk
+from planning.heuristic.walk import Trip, Walker
 from planning.problem import Demand, Embedding, Hosts, Route
 from planning.risks import HOST, LINK, NODE, risk
 
@@ -84,8 +84,9 @@ class Embedder:
             for arc in self.problem.risks.arcs_of(code):
                 arcs[arc] += price
         trip.arc_penalty, trip.risk_penalty = arcs, penalties
-        route, states = find_walk(self.ledger, trip)
-        self.work += states + 10
+        walker = Walker(self.ledger, trip)
+        route = walker.find()
+        self.work += walker.states + 10
         return route
 
     def via_host(self, sites: Sites, end: int) -> list[float] | None:

@@ -9,6 +9,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from heapq import heappop, heappush
+from itertools import count
 
 from planning.heuristic.hosting import Hosting
 from planning.heuristic.ledger import Ledger, Trigger
@@ -47,75 +48,80 @@ class Trip:
 Label = tuple[float, int, float, float, int, int, tuple[int, ...], tuple | None]
 
 
-def find_walk(ledger: Ledger, trip: Trip) -> tuple[Route | None, int]:
-    """The cheapest walk found, and the number of states that it took."""
-    graph, last = ledger.problem.graph, len(trip.functions)
-    size, out, delays = len(graph.names), graph.out, graph.delay
-    total, limit, budget = ledger.links.total, ledger.limit, trip.budget_ms + EPSILON
-    pending, penalty = trip.pending_load, trip.arc_penalty
-    to_end = graph.distances(trip.end)
-    ahead = [trip.via_host or to_end] * last + [to_end]
-    work = [(last - i) * ledger.problem.least_processing_ms for i in range(last + 1)]
-    best: dict[int, float] = {}
-    heap: list[Label] = [(0.0, 0, 0.0, 0.0, 0, trip.start, (), None)]
-    order = states = 0
-    while heap:
-        label = heappop(heap)
+class Walker:
+    """One search. `states` counts its work."""
+
+    def __init__(self, ledger: Ledger, trip: Trip) -> None:
+        self.ledger, self.trip, self.graph = ledger, trip, ledger.problem.graph
+        self.last, self.size = len(trip.functions), len(self.graph.names)
+        self.states = 0
+        # By functions passed: each node's least delay to go, and the processing left.
+        to_end = self.graph.distances(trip.end)
+        self._ahead = [trip.via_host or to_end] * self.last + [to_end]
+        each_ms = ledger.problem.least_processing_ms
+        self._work = [(self.last - i) * each_ms for i in range(self.last + 1)]
+        self._best: dict[int, float] = {}
+        self._heap: list[Label] = [(0.0, 0, 0.0, 0.0, 0, trip.start, (), None)]
+        self._order = count(-1, -1)
+
+    def find(self) -> Route | None:
+        heap, best, last = self._heap, self._best, self.last
+        while heap:
+            label = heappop(heap)
+            _, _, cost, _, passed, u, hosts, trail = label
+            if cost > best.get(passed * self.size + u, cost):
+                continue
+            self.states += 1
+            if passed == last and u == self.trip.end:
+                return _route(hosts, trail, last)
+            # A stop takes a whole run of functions, so a link must come between two.
+            if passed < last and (not passed or (trail and trail[1] == passed)):
+                self._stop_here(label)
+            self._move_on(label)
+        return None
+
+    def _stop_here(self, label: Label) -> None:
         _, _, cost, delay, passed, u, hosts, trail = label
-        if cost > best.get(passed * size + u, cost):
-            continue
-        states += 1
-        if passed == last and u == trip.end:
-            return _route(hosts, trail, last), states
-        if passed < last and (not passed or (trail and trail[1] == passed)):
-            for price, wait, done in _stops(trip, label):
-                spent, key = cost + price + wait, done * size + u
-                rest = ahead[done][u] + work[done]
-                if delay + wait + rest <= budget and spent < best.get(key, math.inf):
-                    best[key], order = spent, order - 1
-                    rest += spent + trip.stop_price * (done < last)
-                    placed = hosts + (u,) * (done - passed)
-                    heappush(
-                        heap, (rest, order, spent, delay + wait, done, u, placed, trail)
-                    )
-        rate, remaining, base = trip.rates[passed], ahead[passed], passed * size
-        room = budget - delay - work[passed]
-        offset = work[passed] + trip.stop_price * (passed < last)
-        weight = trip.congestion_ms * rate
-        for arc, v in out[u]:
-            step = delays[arc]
+        trip, best = self.trip, self._best
+        for price, wait, done in _stops(trip, label):
+            spent, key = cost + price + wait, done * self.size + u
+            rest = self._ahead[done][u] + self._work[done]
+            in_time = delay + wait + rest <= trip.budget_ms + EPSILON
+            if in_time and spent < best.get(key, math.inf):
+                best[key] = spent
+                rest += spent + trip.stop_price * (done < self.last)
+                state = (done, u, hosts + (u,) * (done - passed), trail)
+                heappush(
+                    self._heap, (rest, next(self._order), spent, delay + wait, *state)
+                )
+
+    def _move_on(self, label: Label) -> None:
+        _, _, cost, delay, passed, u, hosts, trail = label
+        trip, best, links = self.trip, self._best, self.ledger.links
+        delays, limit, pending = self.graph.delay, self.ledger.limit, trip.pending_load
+        rate, ahead, base = trip.rates[passed], self._ahead[passed], passed * self.size
+        room = trip.budget_ms + EPSILON - delay - self._work[passed]
+        offset = self._work[passed] + trip.stop_price * (passed < self.last)
+        for arc, v in self.graph.out[u]:
+            step, cheapest = delays[arc], best.get(base + v, math.inf)
             spent = cost + step + HOP_COST
-            if step + remaining[v] > room or spent >= best.get(base + v, math.inf):
+            if step + ahead[v] > room or spent >= cheapest:
                 continue
             if trip.reserves:
-                load = total[arc] + rate + pending.get(arc, 0.0)
+                load = links.total[arc] + rate + pending.get(arc, 0.0)
+                # What sharing would save is slow to find, and matters on full links.
                 if trip.trigger is not None and load > 0.5 * limit[arc]:
-                    load = ledger.links.with_added(arc, rate, trip.trigger)
+                    load = links.with_added(arc, rate, trip.trigger)
                     load += pending.get(arc, 0.0)
                 if load > limit[arc]:
                     continue
-                spent += weight * (load / limit[arc]) ** 4
-            spent += penalty.get(arc, 0.0)
-            if spent < best.get(base + v, math.inf) and (passed or v != trip.start):
-                best[base + v], order = spent, order - 1
-                estimate, step_taken = (
-                    spent + remaining[v] + offset,
-                    (arc, passed, trail),
-                )
-                heappush(
-                    heap,
-                    (
-                        estimate,
-                        order,
-                        spent,
-                        delay + step,
-                        passed,
-                        v,
-                        hosts,
-                        step_taken,
-                    ),
-                )
-    return None, states
+                spent += trip.congestion_ms * rate * (load / limit[arc]) ** 4
+            spent += trip.arc_penalty.get(arc, 0.0)
+            if spent < cheapest and (passed or v != trip.start):
+                best[base + v] = spent
+                rank = (spent + ahead[v] + offset, next(self._order), spent)
+                state = (passed, v, hosts, (arc, passed, trail))
+                heappush(self._heap, (*rank, delay + step, *state))
 
 
 def _stops(trip: Trip, label: Label) -> list[tuple[float, float, int]]:

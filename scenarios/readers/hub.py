@@ -14,7 +14,7 @@ def topohub_file(source: str) -> Path:
     spec = find_spec("topohub")
     if spec is None or spec.origin is None:
         raise InputError(
-            f"{source}: needs the topohub package: pip install 'chainproof[topohub]'."
+            f"{source}: needs the `topohub` extra, or: pip install topohub"
         )
     folder = Path(spec.origin).parent / "data"
     files = {

@@ -48,6 +48,11 @@ def test_cores_are_the_cause_when_two_chains_need_different_functions():
     assert said.startswith("Chains c1 and c3 conflict: cores")
 
 
+def test_a_function_too_large_for_any_node_is_named():
+    case = scenario(DIAMOND, [{}], functions={"FW": {"cores": 11}})
+    assert reason(case) == "Chain c1: cores: FW takes 11, and no node has over 10."
+
+
 def test_bandwidth_at_an_end_point_names_its_links():
     chains = [{"rate_mbps": 1500}, {"rate_mbps": 1}, {"rate_mbps": 1500}]
     said = reason(scenario(DIAMOND, chains))
