@@ -75,7 +75,7 @@ def save_study_figures(
                 _draw_statuses(strip, rows, hue, list(hues))
                 _label_x(strip, x, levels)
             for plot, _ in axes:
-                plot.set_ylim(bottom=0, auto=None)
+                _scale_y(plot, [p for p, _ in axes] if share_y else [plot])
             _add_legend(figure, hues)
         paths += save_figure(figure, folder, name if page == 1 else f"{name}-{page}")
     return paths
@@ -83,6 +83,17 @@ def save_study_figures(
 
 def _text(level: object) -> str:
     return f"{level:.10g}" if isinstance(level, float) else str(level)
+
+
+def _marker(level: str, index: int) -> str:
+    """A scheme keeps its marker whichever others are drawn."""
+    schemes = list(SCHEME_COLOURS)
+    return MARKERS[schemes.index(level) if level in schemes else index]
+
+
+def _scale_y(plot: Axes, alike: list[Axes]) -> None:
+    top = max(axes.dataLim.y1 for axes in alike)
+    plot.set_ylim(0, 1.08 * top if 0 < top < math.inf else 1)
 
 
 def _frame(
@@ -116,7 +127,7 @@ def _draw_means(
                 part,
                 x="at",
                 y="mean",
-                marker=MARKERS[index % len(MARKERS)],
+                marker=_marker(level, index),
                 color=colour if whole else "white",
                 edgecolor=colour,
                 linewidth=1.2,
@@ -161,7 +172,7 @@ def _label_x(strip: Axes, x: str, levels: list[object]) -> None:
 
 def _add_legend(figure: Figure, hues: Mapping[str, str]) -> None:
     series = [
-        Line2D([], [], color=colour, marker=MARKERS[index % len(MARKERS)], label=level)
+        Line2D([], [], color=colour, marker=_marker(level, index), label=level)
         for index, (level, colour) in enumerate(hues.items())
     ]
     series += [Line2D([], [], linestyle="", label=" ")] * (4 - len(series))

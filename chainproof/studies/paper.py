@@ -79,7 +79,9 @@ def _broken_plans(grid: Grid, scheme: str, breach: str) -> Iterator[Plan]:
     rows = rows[
         (rows["planning.rules"] == "published") & (rows["network.defaults.cores"] <= 6)
     ]
-    for row in rows.sort_values(["seed", "primary_hops"], kind="stable").index:
+    for row in (
+        (rows["primary_hops"] + rows["backup_hops"]).sort_values(kind="stable").index
+    ):
         yield plan_from_dict(grid.broken_plans[row], origin="study")
 
 

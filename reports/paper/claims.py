@@ -51,6 +51,11 @@ def _overhead(traffic: str, least: float, most: float) -> Measure:
     )
 
 
+def _off_site_alike(data: Reading) -> Finding:
+    rows = data if data.alike is None else Reading(data.alike)
+    return same(_scheme(E2E), _scheme(VN), traffic="web")(rows)
+
+
 def _seconds(top: Where, bottom: Where, **both: Any) -> Measure:
     return times(1, math.inf, top, bottom, metric="solve_s", cores=10, **both)
 
@@ -119,7 +124,7 @@ CLAIMS = (
     Claim(
         "7.1",
         "Web: end-to-end needs about as many nodes as virtual-node",
-        same(_scheme(E2E), _scheme(VN), traffic="web"),
+        _off_site_alike,
     ),
     Claim(
         "7.1",

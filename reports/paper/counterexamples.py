@@ -30,6 +30,8 @@ CAUSES = {
     ),
 }
 
+CANDIDATES = 12
+
 
 @dataclass(frozen=True, kw_only=True)
 class Counterexample:
@@ -46,7 +48,7 @@ class Counterexample:
 def _breaches(plan: Plan, breach: str, kind: str) -> Iterator[Any]:
     verdict = judge(simulate(plan, mode="1:1", kinds=[kind]))  # type: ignore[list-item]
     found = verdict.breaches[verdict.breaches["cause"] == breach]
-    hosts = {host for chain in plan.chains for host in chain.primary.hosts}
+    hosts = set(plan.active_nodes)
     for row in found[found["kind"] == kind].itertuples():
         # A shared node that hosts for a copy would be the crossed hosts over again.
         if kind != "node" or row.element not in hosts:
@@ -84,7 +86,7 @@ def _size(plan: Plan) -> tuple[int, int]:
 def smallest(
     plans: Iterable[Plan], scheme: str, breach: str, kind: str
 ) -> Counterexample | None:
-    """Of the first dozen plans with the breach, the one that shrinks furthest."""
+    """Of the first few plans with the breach, the one that shrinks furthest."""
     shrunk = []
     for plan in plans:
         if any(_breaches(plan, breach, kind)):
@@ -93,7 +95,7 @@ def smallest(
                 if fewer.chains and any(_breaches(fewer, breach, kind)):
                     plan = fewer
             shrunk.append(plan)
-        if len(shrunk) == 12:
+        if len(shrunk) == CANDIDATES:
             break
     if not shrunk:
         return None

@@ -39,6 +39,8 @@ class Reading:
     """Rows of the table, with short factor names."""
 
     table: pd.DataFrame
+    # Rows in which both off-site schemes keep hosts apart by the same rule, if others.
+    alike: pd.DataFrame | None = None
 
     def rows(self, study: str = "capacity", **where: Any) -> pd.DataFrame:
         """The rows whose columns have these values, or one of a list of them."""
@@ -69,8 +71,8 @@ class Reading:
 def reading(table: pd.DataFrame, source: str, processing: str) -> Reading:
     """The published rules; by Table 3, `virtual-node` reserves like the strict one."""
     table = short_names(table)
-    reserves = (table["scheme"] == "virtual-node") & (source == "Table 3")
-    rules = reserves.map({True: "strict", False: "published"})
-    return Reading(
-        table[(table["rules"] == rules) & (table["processing"] == processing)]
-    )
+    table = table[table["processing"] == processing]
+    strict = table["rules"] == "strict"
+    if source != "Table 3":
+        return Reading(table[~strict])
+    return Reading(table[strict == (table["scheme"] == "virtual-node")], table[strict])
