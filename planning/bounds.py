@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from itertools import accumulate
 
 from planning.problem import EPSILON, Demand, Problem
@@ -194,6 +194,44 @@ def _least_waiting_ms(problem: Problem, requests: Counter[int], nodes: int) -> f
     total = sum(waiting(f, n) for f, n in most.items())
     total += sum(losses[: max(0, sum(most.values()) - fit)])
     return total * problem.least_processing_ms
+
+
+class QueueSlack:
+    """What the budgets have to spare when the chains share a given few nodes."""
+
+    def __init__(self, problem: Problem, nodes: int) -> None:
+        self.problem = problem
+        budgets = _queue_budgets(problem)
+        self._sets = [
+            (demands, room_ms - _least_waiting_ms(problem, requests, nodes))
+            for demands, (requests, room_ms) in zip(
+                by_tightness(problem), budgets, strict=True
+            )
+        ]
+
+    def on(self, nodes: Collection[int]) -> float:
+        """The least slack of any set of chains; below 0, no plan fits on the nodes."""
+        return min(
+            (
+                slack_ms - sum(self._detour_ms(demand, nodes) for demand in demands)
+                for demands, slack_ms in self._sets
+            ),
+            default=0.0,
+        )
+
+    def _detour_ms(self, demand: Demand, nodes: Collection[int]) -> float:
+        """What reaching these nodes adds to the link delay already counted."""
+        problem, ends = self.problem, (demand.source, demand.target)
+        if not demand.functions:
+            return 0.0
+        there, onward = map(problem.graph.distances, ends)
+        trips = sorted(there[v] + onward[v] for v in nodes if v not in ends)
+        trips += [math.inf, math.inf]
+        copies = served_copies(problem, demand)
+        apart = problem.hosts_apart(demand) and not problem.published
+        least_ms = sum(trips[:2]) if apart else copies * trips[0]
+        counted_ms = copies * (demand.budget_ms - _mean_room_ms(problem, demand))
+        return max(0.0, least_ms - counted_ms)
 
 
 def firm_sides(demand: Demand) -> int:

@@ -6,8 +6,7 @@ a better plan, and with no answer the effort grows and the heuristic has another
 
 import math
 from collections.abc import Callable, Iterator
-from functools import partial
-from typing import Any, TypeVar
+from functools import cached_property, partial
 
 from pulp import lpSum
 
@@ -18,13 +17,10 @@ from planning.heuristic.polish import polish
 from planning.heuristic.search import Search
 from planning.ilp.build import tight_model
 from planning.ilp.cuts import order_copies
-from planning.ilp.levels import LevelModel, alike_functions
 from planning.ilp.model import Model
-from planning.plan import Status
-from planning.problem import Problem
+from planning.problem import Problem, Solution
+from planning.queues import QueueProver
 from planning.solvers import Answer, SatModel
-
-Built = TypeVar("Built", bound=Model)
 
 FIRST_EFFORT = 0.3
 # Heuristic work that takes about half as long as one unit of CP-SAT's effort.
@@ -59,10 +55,7 @@ class Prover:
     ) -> None:
         self.search, self.problem = search, search.problem
         self.bound, self.seed, self.deadline = bound, seed, deadline
-        self._models: dict[object, tuple[Any, SatModel]] = {}
-        self._round = 0
-        # Sets of nodes on which, it is proved, no plan fits.
-        self._refuted: list[set[int]] = []
+        self._models: dict[object, tuple[Model, SatModel]] = {}
         self._placeable: set[float] = set()
 
     @property
@@ -76,7 +69,6 @@ class Prover:
                 self.search.improve(effort * WORK_PER_EFFORT, self.bound)
                 effort *= 2 if self.problem.shared_processing else 3
                 self.seed += 1
-                self._round += 1
 
     def _targets(self) -> Iterator[float]:
         value = self.search.value
@@ -117,52 +109,16 @@ class Prover:
             }
             self.search.try_placement(model.open_nodes(answer.values), hosts, moves=5)
 
-    def _count_queues(self, target: float, effort: float) -> None:
-        """Let the queue relaxation refute the target or propose nodes to route on."""
-        groups = alike_functions(self.problem)
-        if len(groups) > 1 and self._round % 2:
-            groups = [[f for group in groups for f in group]]
-        model, sat = self._model(
-            ("levels", len(groups)), partial(LevelModel, groups=groups)
-        )
-        size = lpSum(model.active.values()) == min(target, len(model.active))
-        put_off: list[set[int]] = []
-        for _ in range(2 + 2 * self._round):
-            others = [
-                lpSum(x for v, x in model.active.items() if v not in nodes) >= 1
-                for nodes in self._refuted + put_off
-            ]
-            answer = sat.decide(
-                self.deadline, effort, self.seed, [size, *others], relax=1
-            )
-            if answer.status == "infeasible" and not put_off:
-                self.bound = target + 1
-            if answer.status != "feasible":
-                return
-            nodes = model.open_nodes(answer.values)
-            status = self._route_on(nodes, model.unvisited(answer.values), effort / 2)
-            if status == "feasible":
-                return
-            (self._refuted if status == "infeasible" else put_off).append(nodes)
+    @cached_property
+    def _queues(self) -> QueueProver:
+        return QueueProver(self.problem, self.seed, self.deadline)
 
-    def _route_on(
-        self, nodes: set[int], unvisited: set[tuple[int, int, int]], effort: float
-    ) -> Status:
-        """The full model on just these nodes, first with each copy's proposed hosts."""
-        model = tight_model(self.problem, self.deadline, routed=True, sites=nodes)
-        sat = SatModel(model.lp, model.variables, self.deadline)
-        elsewhere = lpSum(
-            x
-            for demand, copy, _, placed in model.requests()
-            for v, x in placed.items()
-            if (demand.index, copy, v) in unvisited
-        )
-        for rows in ([elsewhere <= 0], order_copies(model)):
-            answer = sat.decide(self.deadline, effort, self.seed, rows)
-            if answer.status == "feasible":
-                self._adopt(model, answer)
-                break
-        return answer.status
+    def _count_queues(self, target: float, effort: float) -> None:
+        solution, impossible = self._queues.decide(int(target), effort)
+        if impossible:
+            self.bound = target + 1
+        elif solution is not None:
+            self._adopt(solution)
 
     def _route_everywhere(self, target: float, effort: float) -> None:
         """The full model, with placement and routing both free."""
@@ -175,11 +131,11 @@ class Prover:
         )
         answer = self._decide(model, sat, target, effort)
         if answer.status == "feasible":
-            self._adopt(model, answer)
+            self._adopt(model.solution(answer.values))
 
     def _model(
-        self, key: object, build: Callable[[Problem, Deadline], Built]
-    ) -> tuple[Built, SatModel]:
+        self, key: object, build: Callable[[Problem, Deadline], Model]
+    ) -> tuple[Model, SatModel]:
         if key not in self._models:
             model = build(self.problem, self.deadline)
             self._models[key] = (
@@ -199,8 +155,7 @@ class Prover:
             self.bound = max(self.bound, target + 1 if by_nodes else target)
         return answer
 
-    def _adopt(self, model: Model, answer: Answer) -> None:
-        solution = model.solution(answer.values)
+    def _adopt(self, solution: Solution) -> None:
         if is_valid(self.problem, solution):
             self.search.adopt(polish(self.problem, solution, self.deadline))
             self.search.improve(WORK_PER_EFFORT / 20, self.bound)

@@ -31,6 +31,7 @@ class Answer:
     status: Status
     values: Mapping[str, float] = field(default_factory=dict)
     bound: float = -math.inf
+    effort: float = 0.0
 
 
 def solver_name(name: str) -> str:
@@ -320,14 +321,14 @@ class SatModel:
             lambda: statuses.append(solver.solve(model)), solver.stop_search, deadline
         )
         if statuses == [cp_model.INFEASIBLE]:
-            return Answer("infeasible")
+            return Answer("infeasible", effort=solver.deterministic_time)
         if statuses and statuses[0] in (cp_model.OPTIMAL, cp_model.FEASIBLE):
             values = solver.response_proto.solution
             return Answer("feasible", dict(zip(self._column, values, strict=True)))
         if statuses == [cp_model.MODEL_INVALID]:
             raise InputError("The scenario's numbers are too large for the solver.")
         deadline.check()
-        return Answer("unknown")
+        return Answer("unknown", effort=effort)
 
 
 def _floor(value: float) -> int:

@@ -37,11 +37,9 @@ def alike_functions(problem: Problem) -> list[list[int]]:
 class LevelModel(Model):
     """`visits[demand, copy]` has a binary for each node that the copy could use."""
 
-    def __init__(
-        self, problem: Problem, deadline: Deadline, groups: list[list[int]]
-    ) -> None:
+    def __init__(self, problem: Problem, deadline: Deadline) -> None:
         super().__init__(problem, deadline)
-        self.groups = groups
+        self.groups = alike_functions(problem)
         self.visits: dict[tuple[int, int], dict[int, Var]] = {}
         # By (node, group, level): the instances, and the requests on them.
         self._busy: dict[tuple[int, int, int], Var] = {}
@@ -155,9 +153,7 @@ class LevelModel(Model):
         for (v, g, n), count in self._busy.items():
             self.add("level", lpSum(self._served[v, g, n]) == n * count)
             by_group[v, g].append(count)
-            cores[v].append(
-                min(problem.functions[f].cores for f in self.groups[g]) * count
-            )
+            cores[v].append(problem.functions[self.groups[g][0]].cores * count)
         for (v, g), counts in by_group.items():
             self.add(
                 "instances", lpSum(counts) <= self._most_instances(g) * self.active[v]
