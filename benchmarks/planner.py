@@ -142,7 +142,7 @@ def _large_row(case: Path, chains: int, scheme: Scheme, folder: Path) -> Row:
             met and len(plan.active_nodes) <= most,
         )
     result = (
-        f"{plan.objective} nodes, bound {plan.bound}"
+        f"{len(plan.active_nodes)} nodes, bound {plan.bound or 0:g}"
         if plan.found
         else str(plan.status)
     )

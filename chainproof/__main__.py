@@ -1,6 +1,6 @@
 """`python -m chainproof` is the `chainproof` command."""
 
-from chainproof.cli import main
+from chainproof.cli import program
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    raise SystemExit(program())

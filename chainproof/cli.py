@@ -1,6 +1,7 @@
 """The `chainproof` command: parses the line and turns errors into exit statuses."""
 
 import argparse
+import gc
 import io
 import os
 import shlex
@@ -9,6 +10,7 @@ import time
 from collections.abc import Sequence
 from importlib import import_module
 
+from planning.clock import solver_is_late
 from scenarios.errors import InputError
 from scenarios.version import VERSION
 
@@ -69,3 +71,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Python flushes standard output again at exit, which would fail once more.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return BROKEN_PIPE
+
+
+def program() -> int:
+    """`main` as a whole process, which ends without waiting for a late solver."""
+    status = main()
+    if solver_is_late():
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(status)
+    gc.freeze()  # Collecting a large model at exit would overrun the time limit.
+    return status

@@ -1,7 +1,15 @@
 """The time limit, as every stage of planning sees it."""
 
+import threading
 import time
 from dataclasses import dataclass
+
+SOLVER_THREAD = "chainproof-solver"
+
+
+def solver_is_late() -> bool:
+    """Whether a solver that was told to stop is still deep in one of its steps."""
+    return any(thread.name == SOLVER_THREAD for thread in threading.enumerate())
 
 
 class OutOfTime(Exception):

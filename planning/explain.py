@@ -93,10 +93,9 @@ def cause(problem: Problem, deadline: Deadline) -> str:
                     solution = polish(lifted, found.solution, deadline)
                     return _describe(problem, lifted, names, solution, deadline)
         if found.impossible:
-            return (
-                "topology: no route has a host for each function of each side, "
-                "since a chain's own end points may not host"
-            )
+            paired = any(demand.sides == 2 for demand in problem.demands)
+            lack = "no two sides stay apart and reach" if paired else "no route reaches"
+            return f"topology: {lack} a host, and a chain's own end points may not host"
     return fault or UNTRACED
 
 

@@ -15,13 +15,13 @@ from typing import Any
 import numpy as np
 import pulp
 
-from planning.clock import Deadline
+from planning.clock import SOLVER_THREAD, Deadline
 from planning.plan import Status
 from scenarios.atomic import replacing
 from scenarios.errors import InputError
 
 # How long a solver may take to notice that it was told to stop.
-GRACE_S = 0.7
+GRACE_S = 0.4
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,8 @@ def _supervise(
         finally:
             finished.set()
 
-    threading.Thread(target=run, daemon=True).start()
+    # Not a daemon: a solver that returns while Python shuts down aborts the process.
+    threading.Thread(target=run, name=SOLVER_THREAD).start()
     try:
         while deadline.remaining_s and not finished.wait(
             min(0.1, deadline.remaining_s)
@@ -188,7 +189,7 @@ def _solve_other(lp: pulp.LpProblem, name: str, deadline: Deadline) -> Answer:
         if deadline.remaining_s:
             raise InputError(f"The solver {name} failed: {error}") from error
         return Answer("unknown")
-    in_time = time.monotonic() - started < 0.9 * limit_s
+    in_time = time.monotonic() - started < 0.75 * limit_s
     if lp.status == pulp.LpStatusInfeasible:
         return Answer("infeasible" if in_time else "unknown")
     values = {x.name: x.varValue or 0.0 for x in lp.variables()}

@@ -82,13 +82,13 @@ def test_ctrl_c_stops_a_solve_without_a_traceback(tmp_path, method):
         "import os, signal, sys, threading\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "from planning import solvers\n"
-        "from chainproof.cli import main\n"
+        "from chainproof.cli import program\n"
         "supervise = solvers._supervise\n"
         "def interrupted(work, *rest):\n"
         f"    threading.Timer(0.1, os.kill, (os.getpid(), {signal.SIGINT})).start()\n"
         "    return supervise(work, *rest)\n"
         "solvers._supervise = interrupted\n"
-        "sys.exit(main())"
+        "sys.exit(program())"
     )
     line = [
         sys.executable,
@@ -122,3 +122,26 @@ def test_the_example_scripts_run(tmp_path, script, words):
         [sys.executable, path], cwd=tmp_path, capture_output=True, text=True
     )
     assert words in done.stdout, done.stderr
+
+
+def test_a_solver_that_ignores_the_limit_does_not_hold_up_the_command(tmp_path):
+    script = (
+        "import sys, threading, highspy\n"
+        "highspy.Highs.run = lambda self: threading.Event().wait()\n"
+        "from chainproof.cli import program\n"
+        "sys.exit(program())"
+    )
+    words = ["plan", RING, "--scheme", "unprotected", "--out", tmp_path / "plan.json"]
+    line = [
+        sys.executable,
+        "-c",
+        script,
+        *words,
+        "--method",
+        "ilp",
+        "--time-limit",
+        "1",
+    ]
+    done = subprocess.run(line, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 3
+    assert "unprotected: unknown" in done.stdout
