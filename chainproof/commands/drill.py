@@ -3,12 +3,11 @@
 import argparse
 from pathlib import Path
 
-from reports.timeline import save_drill_figure
-
 from chainproof.commands import options
 from chainproof.commands.display import print_saved, print_table
 from chainproof.console import out
 from planning.plan import Plan
+from reports.timeline import save_drill_figure
 from scenarios.errors import InputError
 from scenarios.operations import Drill
 from scenarios.problems import counted, listed
