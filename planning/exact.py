@@ -38,10 +38,8 @@ def cover_bound(
         model.add("cover", near >= nodes_per_chain(problem, demand))
     sat, total = SatModel(model.lp, model.variables, deadline), lpSum(active)
     while bound < most:
-        if (
-            sat.decide(deadline, 0.3, 0, [total <= bound], relax=2).status
-            != "infeasible"
-        ):
+        answer = sat.decide(deadline, FIRST_EFFORT, 0, [total <= bound], relax=2)
+        if answer.status != "infeasible":
             break
         bound += 1
     return bound

@@ -86,6 +86,7 @@ def test_ctrl_c_stops_a_solve_without_a_traceback(tmp_path, method):
         "supervise = solvers._supervise\n"
         "def interrupted(work, *rest):\n"
         f"    threading.Timer(0.1, os.kill, (os.getpid(), {signal.SIGINT})).start()\n"
+        "    solvers._supervise = supervise\n"
         "    return supervise(work, *rest)\n"
         "solvers._supervise = interrupted\n"
         "sys.exit(program())"

@@ -10,5 +10,5 @@ vary:
   network.defaults.cores: [3, 4, 6]
   planning.backup_capacity: [dedicated, shared]
 seeds: 3
-time_limit_s: 2
+time_limit_s: 10
 figures: [active_nodes, reserved_mbps]
