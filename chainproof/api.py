@@ -87,17 +87,15 @@ def verify(
     With `scenario`, the plan's routes are held to that network and traffic instead.
     """
     from planning.planfile import rebind
-    from simulator.failures import promised_kinds
-    from simulator.sweep import simulate
+    from simulator.sweep import simulate_to_verify
     from simulator.verdict import judge
 
     if scenario is not None:
         plan = rebind(plan, scenario, origin="plan")
-    results = simulate(
+    results = simulate_to_verify(
         plan,
         mode=mode,
-        kinds=promised_kinds(plan) if kinds is None else kinds,
-        promised_only=kinds is None,
+        kinds=kinds,
         depth=depth,
         sample=sample,
         seed=seed,

@@ -46,10 +46,9 @@ def _named(problem: Problem, solution: Solution, unserved: Sequence[Unserved]) -
     )
 
 
-def is_valid(problem: Problem, solution: Solution) -> bool:
+def is_valid(ledger: Ledger) -> bool:
     """Whether a solver's answer keeps every limit once its tolerances are gone."""
-    ledger = Ledger(problem)
-    ledger.restore(solution)
+    problem = ledger.problem
     return all(
         ledger.slack_ms(demand) >= -LATENCY_TOLERANCE_MS for demand in problem.demands
     ) and all(

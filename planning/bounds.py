@@ -36,17 +36,14 @@ def least_link_delay(problem: Problem, demand: Demand) -> float:
     return total if problem.on_site and problem.published else total / 2
 
 
-def nodes_per_copy(problem: Problem, demand: Demand) -> float:
-    """The fewest nodes whose cores could run one instance of each function."""
-    cores = sum(problem.functions[f].cores for f in set(demand.functions))
-    return _fewest_nodes(problem, cores) if demand.functions else 0
-
-
 def nodes_per_chain(problem: Problem, demand: Demand) -> float:
-    one = nodes_per_copy(problem, demand)
-    if not problem.hosts_apart(demand) or not one:
-        return one
+    """The fewest nodes whose cores could run each copy's functions."""
+    if not demand.functions:
+        return 0
     cores = sum(problem.functions[f].cores for f in set(demand.functions))
+    one = _fewest_nodes(problem, cores)
+    if not problem.hosts_apart(demand):
+        return one
     return max(_fewest_nodes(problem, 2 * cores), 2 if problem.published else 2 * one)
 
 
@@ -239,24 +236,21 @@ def firm_sides(demand: Demand) -> int:
     return demand.sides if demand.backup == "dedicated" else 1
 
 
-def end_point_flows(
-    problem: Problem,
-) -> dict[tuple[int, bool], list[tuple[Demand, float]]]:
-    """The reserved flows that must leave (True) or enter (False) each node."""
+def end_point_flows(problem: Problem) -> dict[tuple[int, bool], list[float]]:
+    """The rates that must leave (True) or enter (False) each node, largest first."""
     flows = defaultdict(list)
     for demand in problem.demands:
         for _ in range(firm_sides(demand)):
-            flows[demand.source, True].append((demand, demand.rates[0]))
-            flows[demand.target, False].append((demand, demand.rates[-1]))
-    return flows
+            flows[demand.source, True].append(demand.rates[0])
+            flows[demand.target, False].append(demand.rates[-1])
+    return {end: sorted(rates, reverse=True) for end, rates in flows.items()}
 
 
 def least_utilisation(problem: Problem) -> float:
     """A bound on the highest link utilisation, from the links at the end points."""
     bound = 0.0
-    for (v, _), flows in end_point_flows(problem).items():
+    for (v, _), rates in end_point_flows(problem).items():
         limits = [problem.capacity[arc] for arc, _ in problem.graph.out[v]]
-        rates = sorted((rate for _, rate in flows), reverse=True)
         if not limits:
             return math.inf
         bound = max(bound, sum(rates) / sum(limits))

@@ -13,6 +13,7 @@ from pulp import lpSum
 from planning.assemble import is_valid, meets
 from planning.bounds import nodes_per_chain, possible_hosts
 from planning.clock import Deadline
+from planning.heuristic.ledger import Ledger
 from planning.heuristic.polish import polish
 from planning.heuristic.search import Search
 from planning.ilp.build import tight_model
@@ -154,6 +155,6 @@ class Prover:
         return answer
 
     def _adopt(self, solution: Solution) -> None:
-        if is_valid(self.problem, solution):
+        if is_valid(Ledger(self.problem, solution)):
             self.search.adopt(polish(self.problem, solution, self.deadline))
             self.search.improve(WORK_PER_EFFORT / 20, self.bound)

@@ -106,8 +106,7 @@ def _describe(
     solution: Solution,
     deadline: Deadline,
 ) -> str:
-    ledger = Ledger(lifted)
-    ledger.restore(solution)
+    ledger = Ledger(lifted, solution)
     parts = []
     if "latency" in names and len(names) == len(problem.demands) == 1:
         parts.append(
@@ -146,8 +145,7 @@ def _least_latency(problem: Problem, known_ms: float, deadline: Deadline) -> str
                 return f"the least possible is {known_ms:g} ms, {budget}"
             if solution is None:
                 break
-            ledger = Ledger(tighter)
-            ledger.restore(polish(tighter, solution, deadline))
+            ledger = Ledger(tighter, polish(tighter, solution, deadline))
             known_ms = max(ledger.latencies_ms(demand))
     floor = max(demand.budget_ms, least_latency_ms(problem, demand))
     return f"the least possible is between {floor:g} and {known_ms:g} ms, {budget}"

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from planning.assemble import is_valid, meets
 from planning.bounds import counting_bound
 from planning.clock import Deadline, OutOfTime
+from planning.heuristic.ledger import Ledger
 from planning.heuristic.polish import MOST_CHAINS_REHOSTED
 from planning.heuristic.search import Search
 from planning.problem import Embedding, Problem, Solution
@@ -120,7 +121,6 @@ def consolidate(attempt: Attempt, solution: Solution) -> Solution:
 
 def by_ilp(attempt: Attempt, solver: str, beat: float = math.inf) -> None:
     """Solve the plain model, and keep its plan if the objective is below `beat`."""
-    from planning.heuristic.ledger import Ledger
     from planning.ilp.build import MOST_VARIABLES, model_size, plain_model
     from planning.solvers import solve_milp
 
@@ -141,9 +141,8 @@ def by_ilp(attempt: Attempt, solver: str, beat: float = math.inf) -> None:
         attempt.bound = max(attempt.bound, answer.bound / scale)
         if answer.status in ("optimal", "feasible"):
             solution = model.solution(answer.values)
-            ledger = Ledger(problem)
-            ledger.restore(solution)
-            if is_valid(problem, solution) and ledger.value() < beat:
+            ledger = Ledger(problem, solution)
+            if is_valid(ledger) and ledger.value() < beat:
                 attempt.best = solution
             if answer.status == "optimal":
                 attempt.bound = ledger.value()

@@ -160,8 +160,7 @@ def squeeze_in(
 
 def _fill(problem: Problem, start: Solution, deadline: Deadline) -> Ledger:
     """Give each chain that lacks a side the best that still fits."""
-    ledger = Ledger(problem)
-    ledger.restore(start)
+    ledger = Ledger(problem, start)
     embedder = Embedder(ledger, Random(0), deadline)
     with suppress(OutOfTime):
         for demand in problem.demands:

@@ -34,18 +34,18 @@ def least_latency_ms(problem: Problem, demand: Demand) -> float:
     return delay + problem.least_processing_ms * len(demand.functions)
 
 
-def probe(problem: Problem, deadline: Deadline, effort: float = EFFORT) -> Probe:
+def probe(problem: Problem, deadline: Deadline) -> Probe:
     if plainly_infeasible(problem) or any(
         least_latency_ms(problem, demand) > demand.budget_ms + EPSILON
         or (demand.functions and not possible_hosts(problem, demand))
         for demand in problem.demands
     ):
         return Probe(None, True)
-    search = Search(problem.with_objective("nodes"), 0, deadline)
+    search = Search(problem.minimising_nodes(), 0, deadline)
     search.construct(len(problem.nodes))
     search.improve(3000 * len(problem.demands), len(problem.nodes))
     if search.best is not None or model_size(problem) > MOST_VARIABLES:
         return Probe(search.best, False)
     prover = Prover(search, len(problem.nodes), 0, deadline)
-    prover.attempt(math.inf, effort)
+    prover.attempt(math.inf, EFFORT)
     return Probe(search.best, prover.bound == math.inf)

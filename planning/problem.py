@@ -119,9 +119,9 @@ class Problem:
         other.__dict__.pop("usable_cores", None)
         return other
 
-    def with_objective(self, objective: str) -> "Problem":
+    def minimising_nodes(self) -> "Problem":
         other = copy.copy(self)
-        other.objective = "load" if objective == "load" else "nodes"
+        other.objective = "nodes"
         return other
 
     def without_latency(self) -> "Problem":

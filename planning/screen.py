@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from planning.bounds import end_point_flows, instances_needed, least_nodes
 from planning.problem import EPSILON, Demand, Problem
+from scenarios.problems import joined
 
 
 def listing(names: Iterable[str], most: int = 6) -> str:
@@ -12,7 +13,7 @@ def listing(names: Iterable[str], most: int = 6) -> str:
     words = list(names)
     if len(words) > most:
         words = [*words[: most - 1], f"{len(words) - most + 1} more"]
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+    return joined(words)
 
 
 def connected(problem: Problem, demand: Demand) -> bool:
@@ -35,9 +36,8 @@ def topology_fault(problem: Problem, demand: Demand) -> str | None:
 def bandwidth_fault(problem: Problem) -> str | None:
     """An end point whose links cannot carry the flows that start or end there."""
     graph = problem.graph
-    for (v, leaving), flows in end_point_flows(problem).items():
+    for (v, leaving), rates in end_point_flows(problem).items():
         limits = [problem.capacity[arc] * (1 + 1e-9) for arc, _ in graph.out[v]]
-        rates = sorted((rate for _, rate in flows), reverse=True)
         links = listing(graph.link_ids[arc >> 1] for arc, _ in graph.out[v])
         where = f"must {'leave' if leaving else 'enter'} {graph.names[v]}"
         if sum(rates) > sum(limits):

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from reports.runs import Run
-from reports.words import KIND_NAMES, duration, joined, rate
-from scenarios.problems import counted
+from reports.words import KIND_NAMES, duration, rate
+from scenarios.problems import counted, joined
 from scenarios.settings import FAILURE_KINDS
 from simulator.failures import single_failures
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from reports.contents import Contents
-from reports.words import KIND_NAMES, duration, joined, number
+from reports.words import KIND_NAMES, duration, number
 from scenarios.model import Scenario
-from scenarios.problems import counted
+from scenarios.problems import counted, joined
 from scenarios.settings import FAILURE_KINDS
 
 BACKUP_CAPACITY = {

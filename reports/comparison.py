@@ -15,13 +15,12 @@ from reports.words import (
     KIND_NAMES,
     duration,
     failure_name,
-    joined,
     number,
     percent,
     rate,
     status_phrase,
 )
-from scenarios.problems import counted
+from scenarios.problems import counted, joined
 from scenarios.settings import MODES
 from simulator.failures import promised_kinds
 

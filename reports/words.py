@@ -1,7 +1,7 @@
 """The report's plain words for schemes, failures, events and numbers."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 from planning.plan import Plan
 
@@ -69,11 +69,6 @@ def percent(share: float) -> str:
     """A whole percentage, but never 100% for a share that is not quite one."""
     digits = next((d for d in range(6) if round(100 * share, d) != 100), 0)
     return f"{number(100 * share, digits)}%"
-
-
-def joined(words: Sequence[str]) -> str:
-    """`a, b and c`."""
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def failure_name(kind: str, element: str) -> str:

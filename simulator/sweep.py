@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from functools import cached_property
 from itertools import compress
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -20,6 +21,7 @@ from simulator.failures import (
     chosen_kinds,
     modes_of,
     pairs,
+    promised_kinds,
     single_failures,
 )
 from simulator.fingerprint import run_id
@@ -102,6 +104,15 @@ def simulate(
     )
     tables: dict = _tabulate(sweeper, modes, trials, list(batches))
     return Results(plan=plan, modes=modes, **tables, **settings)
+
+
+def simulate_to_verify(
+    plan: Plan, *, kinds: Collection[FailureKind] | None = None, **settings: Any
+) -> Results:
+    """Sweep `kinds` or, with none given, just what the scheme promises to survive."""
+    if kinds is None:
+        kinds, settings["promised_only"] = promised_kinds(plan), True
+    return simulate(plan, kinds=kinds, **settings)
 
 
 class Sweeper:

@@ -8,8 +8,7 @@ import pandas as pd
 from chainproof.commands import options
 from chainproof.commands.display import extent
 from chainproof.console import out, progress
-from simulator.failures import promised_kinds
-from simulator.sweep import simulate
+from simulator.sweep import simulate_to_verify
 from simulator.verdict import Verdict, judge
 from simulator.verdictfile import save_json, save_junit
 
@@ -42,10 +41,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     plan = options.read_plan(args)
     settings = options.sweep_options(args)
-    if args.kinds is None:
-        settings |= {"kinds": promised_kinds(plan), "promised_only": True}
     with progress("Verifying") as advance:
-        results = simulate(
+        results = simulate_to_verify(
             plan, checkpoint=args.checkpoint, progress=advance, **settings
         )
     verdict = judge(results, beyond=True)

@@ -40,7 +40,7 @@ class Pool:
 class Ledger:
     """Link loads, requests and instances. A slot is `node * functions + function`."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, start: Solution | None = None) -> None:
         self.problem = problem
         self.width = len(problem.functions)
         slots = len(problem.nodes) * self.width
@@ -55,6 +55,8 @@ class Ledger:
         self.opened = [0] * self.width
         self.cores_used = [0.0] * len(problem.nodes)
         self._link_delays: dict[int, list[float]] = {}
+        if start is not None:
+            self.restore(start)
 
     def limit_utilisation(self, share: float) -> None:
         self.limit = [c * share * (1 + 1e-9) for c in self.problem.capacity]

@@ -40,8 +40,7 @@ class _Polisher:
         self, problem: Problem, solution: Solution, deadline: Deadline
     ) -> None:
         self.problem, self.graph = problem, problem.graph
-        self.ledger = Ledger(problem)
-        self.ledger.restore(solution)
+        self.ledger = Ledger(problem, solution)
         self.embedder = Embedder(self.ledger, Random(0), deadline)
         self.drop_idle_instances()
         self.nodes = self.ledger.active()
