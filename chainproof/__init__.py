@@ -31,6 +31,7 @@ if TYPE_CHECKING:
         with_settings,
     )
     from planning.check import check_plan
+    from planning.new_links import suggest_links
     from planning.plan import Plan
     from planning.planfile import load_plan, save_plan
     from planning.solve import export_model
@@ -72,6 +73,7 @@ __all__ = [
     "save_scenario",
     "simulate",
     "study",
+    "suggest_links",
     "summary",
     "verify",
     "with_settings",
@@ -96,6 +98,7 @@ _HOMES = {
     "load_scenario": "scenarios.load:open_scenario",
     "save_plan": "planning.planfile",
     "simulate": "simulator.sweep",
+    "suggest_links": "planning.new_links",
 }
 
 

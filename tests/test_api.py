@@ -6,7 +6,6 @@ import sys
 import pytest
 
 import chainproof
-from tests.paths import DATA
 
 
 @pytest.fixture(scope="module")
@@ -89,16 +88,3 @@ def test_saved_files_load_back_equal(plan, tmp_path):
 def test_a_plan_displays_as_a_table(plan):
     assert "<table" in plan._repr_html_()
     assert "web-1" in plan._repr_html_()
-
-
-def test_results_saved_in_format_1_still_open():
-    (results,) = chainproof.load_results(DATA / "format1")
-    assert (results.plan.scheme, results.plan.status, results.plan.objective) == (
-        "end-to-end",
-        "optimal",
-        2,
-    )
-    again = chainproof.simulate(results.plan)
-    shared = list(results.outcomes.columns)
-    assert len(results.outcomes)
-    assert results.outcomes.equals(again.outcomes[shared])

@@ -1,0 +1,1 @@
+"""What earlier releases offered and saved, which every later one must honour."""
