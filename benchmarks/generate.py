@@ -8,7 +8,7 @@ from typing import Any
 import networkx as nx
 
 from scenarios.load import scenario_from_dict
-from scenarios.model import Scenario
+from scenarios.model.scenario import Scenario
 
 SERVICES = ("web", "video", "voip", "gaming")
 

@@ -26,8 +26,8 @@ import chainproof
 from benchmarks.generate import backbone_case, nsfnet_cases
 from planning.plan import Plan
 from planning.solve import Method, solve
-from scenarios.model import Scenario
-from scenarios.settings import SCHEMES, Scheme
+from scenarios.model.scenario import Scenario
+from scenarios.model.settings import SCHEMES, Scheme
 
 HERE = Path(__file__).parent
 STORED = HERE.parent / "tests" / "data" / "nsfnet"

@@ -13,13 +13,13 @@ from pathlib import Path
 from typing import Any
 
 from planning.solve import solve
-from reports.build import write_report
+from reports.write import write_report
 from scenarios.load import load_scenario
-from scenarios.settings import SCHEMES
-from simulator.results import Results
-from simulator.store import load_results
-from simulator.sweep import simulate
-from tests.reporting.chromium import MISSING, find_chromium, launched
+from scenarios.model.settings import SCHEMES
+from simulator.storage.store import load_results
+from simulator.sweep.result import Results
+from simulator.sweep.run import simulate
+from tests.reports.chromium import MISSING, find_chromium, launched
 
 CASE = Path(__file__).parent / "cases" / "backbone-192nodes-5000chains-1.json"
 MOST_MB, MOST_OPENING_S, OPENINGS = 20, 3, 5

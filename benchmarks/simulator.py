@@ -23,11 +23,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from planning.plan import Plan
-from planning.planfile import load_plan, save_plan
+from planning.plan_file import load_plan, save_plan
 from scenarios.load import load_scenario
-from simulator.availability import simulate_years
-from simulator.store import save_results
-from simulator.sweep import simulate
+from simulator.availability.years import simulate_years
+from simulator.storage.store import save_results
+from simulator.sweep.run import simulate
 
 CASES = Path(__file__).parent / "cases"
 SIZES = (100, 500, 5000)

@@ -33,19 +33,19 @@ if TYPE_CHECKING:
     from planning.check import check_plan
     from planning.new_links import suggest_links
     from planning.plan import Plan
-    from planning.planfile import load_plan, save_plan
+    from planning.plan_file import load_plan, save_plan
     from planning.solve import export_model
     from scenarios.errors import InputError
     from scenarios.load import example_scenario
     from scenarios.load import open_scenario as load_scenario
-    from scenarios.model import Scenario
-    from scenarios.settings import SCHEMES
-    from simulator.availabilityresult import Availability
-    from simulator.drillresult import DrillResult
-    from simulator.results import Results
-    from simulator.store import load_results
-    from simulator.sweep import simulate
-    from simulator.verdict import Verdict
+    from scenarios.model.scenario import Scenario
+    from scenarios.model.settings import SCHEMES
+    from simulator.availability.result import Availability
+    from simulator.drills.result import DrillResult
+    from simulator.storage.store import load_results
+    from simulator.sweep.result import Results
+    from simulator.sweep.run import simulate
+    from simulator.verdict.judge import Verdict
 
 __all__ = [
     "SCHEMES",
@@ -82,22 +82,22 @@ __all__ = [
 # Where a name lives, unless that is `chainproof.api`.
 _HOMES = {
     "__version__": "scenarios.version:VERSION",
-    "SCHEMES": "scenarios.settings",
-    "Availability": "simulator.availabilityresult",
-    "DrillResult": "simulator.drillresult",
+    "SCHEMES": "scenarios.model.settings",
+    "Availability": "simulator.availability.result",
+    "DrillResult": "simulator.drills.result",
     "InputError": "scenarios.errors",
     "Plan": "planning.plan",
-    "Results": "simulator.results",
-    "Scenario": "scenarios.model",
-    "Verdict": "simulator.verdict",
+    "Results": "simulator.sweep.result",
+    "Scenario": "scenarios.model.scenario",
+    "Verdict": "simulator.verdict.judge",
     "check_plan": "planning.check",
     "example_scenario": "scenarios.load",
     "export_model": "planning.solve",
-    "load_plan": "planning.planfile",
-    "load_results": "simulator.store",
+    "load_plan": "planning.plan_file",
+    "load_results": "simulator.storage.store",
     "load_scenario": "scenarios.load:open_scenario",
-    "save_plan": "planning.planfile",
-    "simulate": "simulator.sweep",
+    "save_plan": "planning.plan_file",
+    "simulate": "simulator.sweep.run",
     "suggest_links": "planning.new_links",
 }
 

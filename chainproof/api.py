@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 from planning.plan import Plan
 from scenarios.errors import InputError
-from scenarios.settings import SCHEMES, FailureKind, Mode, Scheme
+from scenarios.model.settings import SCHEMES, FailureKind, Mode, Scheme
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from planning.solve import Method
-    from scenarios.model import Scenario
-    from simulator.availabilityresult import Availability
-    from simulator.drillresult import DrillResult
-    from simulator.results import Results
-    from simulator.verdict import Verdict
+    from scenarios.model.scenario import Scenario
+    from simulator.availability.result import Availability
+    from simulator.drills.result import DrillResult
+    from simulator.sweep.result import Results
+    from simulator.verdict.judge import Verdict
 
 
 def build_scenario(data: Mapping[str, Any] | None = None, /, **keys: Any) -> Scenario:
@@ -33,17 +33,17 @@ def with_settings(scenario: Scenario, settings: Mapping[str, Any]) -> Scenario:
 
     In a list, a step is an id or `*`: `network.nodes.*.cores`, `chains.c1.rate_mbps`.
     """
-    from scenarios.dump import scenario_to_dict
-    from scenarios.overrides import overridden
+    from scenarios.files.overrides import overridden
+    from scenarios.schema.dump import scenario_to_dict
 
     return build_scenario(overridden(scenario_to_dict(scenario), settings))
 
 
 def save_scenario(scenario: Scenario, path: str | Path) -> None:
     """Write the whole scenario as JSON that needs no other file."""
-    from scenarios.atomic import write_text
-    from scenarios.dump import scenario_to_dict
-    from scenarios.jsontext import readable_json
+    from scenarios.files.atomic import write_text
+    from scenarios.files.readable_json import readable_json
+    from scenarios.schema.dump import scenario_to_dict
 
     write_text(Path(path), readable_json(scenario_to_dict(scenario)))
 
@@ -86,9 +86,9 @@ def verify(
 
     With `scenario`, the plan's routes are held to that network and traffic instead.
     """
-    from planning.planfile import rebind
-    from simulator.sweep import simulate_to_verify
-    from simulator.verdict import judge
+    from planning.plan_file import rebind
+    from simulator.sweep.run import simulate_to_verify
+    from simulator.verdict.judge import judge
 
     if scenario is not None:
         plan = rebind(plan, scenario, origin="plan")
@@ -115,7 +115,7 @@ def availability(
     scheduler: str | None = None,
 ) -> Availability:
     """Operate the plan for `years` of random failures and repairs."""
-    from simulator.availability import simulate_years
+    from simulator.availability.years import simulate_years
 
     return simulate_years(
         plan, years=years, seed=seed, mode=mode, jobs=jobs, scheduler=scheduler
@@ -126,7 +126,7 @@ def drill(
     plan: Plan, steps: str | Sequence[Mapping[str, Any]], *, mode: Mode | None = None
 ) -> DrillResult:
     """Play a timeline: a list of steps, or the id of one of the scenario's drills."""
-    from simulator.drill import play
+    from simulator.drills.play import play
 
     scenario = plan.scenario
     if not isinstance(steps, str):
@@ -146,7 +146,7 @@ def _several(results: Results | Sequence[Results]) -> list[Results]:
 
 def summary(results: Results | Sequence[Results]) -> pd.DataFrame:
     """The schemes side by side: a row for each scheme and mode."""
-    from reports.summary import summary_table
+    from reports.measures.summary import summary_table
 
     return summary_table(_several(results))
 
@@ -166,8 +166,8 @@ def report(
     drills: Sequence[DrillResult] = (),
 ) -> Path:
     """Save plans, tables and figures in `out`, and return the path of the page."""
-    from reports.build import write_report
-    from simulator.store import save_availability, save_drills, save_results
+    from reports.write import write_report
+    from simulator.storage.store import save_availability, save_drills, save_results
 
     save_results(_several(results), out)
     for years in availability:

@@ -14,18 +14,19 @@ from planning.clock import solver_is_late
 from scenarios.errors import InputError
 from scenarios.version import VERSION
 
+# Each command's folder under `chainproof.commands`, and what it does.
 COMMANDS = {
-    "run": "plan, simulate and report every scheme",
-    "plan": "plan one scheme and write the plan file",
-    "simulate": "fail each element of a plan and write the tables",
-    "verify": "say whether a plan keeps its promise",
-    "drill": "play a scripted timeline of failures against a plan",
-    "availability": "simulate years of random failures and repairs",
-    "report": "make the report from saved results",
-    "study": "run a grid of scenarios, schemes and seeds",
-    "inspect": "say what a scenario or network file holds",
-    "init": "write a commented scenario for a network file",
-    "schema": "print the JSON Schema of scenario files",
+    "run": ("planning", "plan, simulate and report every scheme"),
+    "plan": ("planning", "plan one scheme and write the plan file"),
+    "simulate": ("simulating", "fail each element of a plan and write the tables"),
+    "verify": ("simulating", "say whether a plan keeps its promise"),
+    "drill": ("simulating", "play a scripted timeline of failures against a plan"),
+    "availability": ("simulating", "simulate years of random failures and repairs"),
+    "report": ("files", "make the report from saved results"),
+    "study": ("planning", "run a grid of scenarios, schemes and seeds"),
+    "inspect": ("files", "say what a scenario or network file holds"),
+    "init": ("files", "write a commented scenario for a network file"),
+    "schema": ("files", "print the JSON Schema of scenario files"),
 }
 BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
 
@@ -39,10 +40,10 @@ def build_parser(chosen: str | None) -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"chainproof {VERSION}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
-    for name, summary in COMMANDS.items():
+    for name, (folder, summary) in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary)
         if name == chosen:
-            module = import_module(f"chainproof.commands.{name}")
+            module = import_module(f"chainproof.commands.{folder}.{name}")
             module.configure(command)
             command.set_defaults(execute=module.execute)
     return parser

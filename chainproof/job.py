@@ -9,12 +9,12 @@ from typing import Any
 from planning.plan import Plan
 from planning.solve import solve
 from scenarios.errors import InputError
-from scenarios.model import Scenario
-from scenarios.settings import Mode, Scheme
-from simulator.folder import check_writable
-from simulator.results import Results
-from simulator.store import SWEEP, save_results
-from simulator.sweep import simulate
+from scenarios.model.scenario import Scenario
+from scenarios.model.settings import Mode, Scheme
+from simulator.storage.folder import check_writable
+from simulator.storage.store import SWEEP, save_results
+from simulator.sweep.result import Results
+from simulator.sweep.run import simulate
 
 # Given a stage's name, a context in which it runs, with a function to report progress.
 Stage = Callable[[str], AbstractContextManager[Callable[[int, int], None] | None]]
@@ -34,7 +34,7 @@ def run_job(
     planned: Callable[[Plan], None] = lambda plan: None,
 ) -> list[Results]:
     """`time_limit_s` is for all the planning; a scheme passes on what it leaves."""
-    from reports.build import write_report
+    from reports.write import write_report
 
     check_writable(folder, SWEEP)
     if isinstance(schemes, str) or not schemes:

@@ -7,7 +7,8 @@ from dataclasses import replace
 from planning.check import CAPACITY_TOLERANCE, LATENCY_TOLERANCE_MS, Audit
 from planning.heuristic.ledger import Ledger
 from planning.plan import ChainPlan, Copy, Instance, Plan, Unserved
-from planning.problem import Problem, Route, Solution
+from planning.problem.demand import Route, Solution
+from planning.problem.indexed import Problem
 
 
 class InvalidPlan(RuntimeError):

@@ -18,8 +18,8 @@ from planning.plan import (
     Reserved,
     promised_groups,
 )
-from scenarios.model import Chain
-from scenarios.settings import BackupCapacity
+from scenarios.model.scenario import Chain
+from scenarios.model.settings import BackupCapacity
 
 LATENCY_TOLERANCE_MS = 5e-5
 CAPACITY_TOLERANCE = 5e-7

@@ -6,13 +6,14 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from planning.assemble import is_valid, meets
-from planning.bounds import counting_bound
 from planning.clock import Deadline, OutOfTime
 from planning.heuristic.ledger import Ledger
 from planning.heuristic.polish import MOST_CHAINS_REHOSTED
 from planning.heuristic.search import Search
-from planning.problem import Embedding, Problem, Solution
-from planning.screen import plainly_infeasible
+from planning.problem.bounds import counting_bound
+from planning.problem.demand import Embedding, Solution
+from planning.problem.indexed import Problem
+from planning.problem.screen import plainly_infeasible
 
 # The exact stages and their solvers are imported where they start: most small cases
 # are settled by the heuristic and a counting bound in less time than that import takes.
@@ -75,9 +76,9 @@ def _leave_time_to_finish(attempt: Attempt, building_s: float) -> None:
 def _close_gap(
     attempt: Attempt, search: Search, built: int, prove: bool, solver: str | None
 ) -> None:
-    from planning.exact import Prover, cover_bound
-    from planning.ilp.build import model_size
-    from planning.probe import probe
+    from planning.exact.close_gap import Prover, cover_bound
+    from planning.exact.probe import probe
+    from planning.ilp.formulate import model_size
 
     problem, deadline = attempt.problem, attempt.deadline
     size = model_size(problem)
@@ -121,7 +122,7 @@ def consolidate(attempt: Attempt, solution: Solution) -> Solution:
 
 def by_ilp(attempt: Attempt, solver: str, beat: float = math.inf) -> None:
     """Solve the plain model, and keep its plan if the objective is below `beat`."""
-    from planning.ilp.build import MOST_VARIABLES, model_size, plain_model
+    from planning.ilp.formulate import MOST_VARIABLES, model_size, plain_model
     from planning.solvers import solve_milp
 
     problem = attempt.problem

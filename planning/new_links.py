@@ -16,8 +16,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from planning.plan import Failure, Plan
-from scenarios.geography import great_circle_km
-from scenarios.model import Chain
+from scenarios.model.geography import great_circle_km
+from scenarios.model.scenario import Chain
 
 Mask = NDArray[np.bool_]
 Pair = tuple[int, int]

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from scenarios.model import Scenario
-from scenarios.settings import BackupCapacity, FailureKind, Scheme
+from scenarios.model.scenario import Scenario
+from scenarios.model.settings import BackupCapacity, FailureKind, Scheme
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 

@@ -11,10 +11,10 @@ from planning.clock import Deadline, OutOfTime
 from planning.heuristic.polish import polish
 from planning.methods import Attempt, by_ilp, by_search, consolidate
 from planning.plan import Plan
-from planning.problem import Problem
+from planning.problem.indexed import Problem
 from scenarios.errors import InputError
-from scenarios.model import Scenario
-from scenarios.settings import SCHEMES, Scheme
+from scenarios.model.scenario import Scenario
+from scenarios.model.settings import SCHEMES, Scheme
 
 Method = Literal["auto", "ilp", "heuristic"]
 METHODS: tuple[Method, ...] = get_args(Method)
@@ -116,14 +116,14 @@ def _full_plan(attempt: Attempt, deadline: Deadline, explain: bool) -> Plan:
         return _no_plan(attempt, None)
     if not explain:
         return _no_plan(attempt, "No plan keeps every rule.")
-    from planning.explain import explain as find_reason
+    from planning.diagnosis.explain import explain as find_reason
 
     time_s = min(deadline.remaining_s, MOST_EXPLAINING_S)
     return _no_plan(attempt, find_reason(problem, Deadline.after(time_s)))
 
 
 def _partial_plan(attempt: Attempt, method: Method, solver: str | None) -> Plan:
-    from planning.partial import find_allowances, squeeze_in
+    from planning.diagnosis.partial import find_allowances, squeeze_in
 
     deadline = attempt.deadline
     try:
@@ -158,8 +158,8 @@ def _partial_plan(attempt: Attempt, method: Method, solver: str | None) -> Plan:
 
 def export_model(scenario: Scenario, scheme: Scheme, path: Path) -> None:
     """Write the plain ILP as an LP or MPS file, by the path's suffix."""
-    from planning.ilp.build import MOST_VARIABLES, model_size, plain_model
-    from planning.partial import find_allowances
+    from planning.diagnosis.partial import find_allowances
+    from planning.ilp.formulate import MOST_VARIABLES, model_size, plain_model
     from planning.solvers import write_model
 
     _check_arguments(scenario, scheme, "ilp", 0)
@@ -180,7 +180,7 @@ def export_model(scenario: Scenario, scheme: Scheme, path: Path) -> None:
 
 def model_dimensions(scenario: Scenario, scheme: Scheme) -> tuple[int, int]:
     """The plain ILP's numbers of variables and of constraints."""
-    from planning.ilp.build import plain_model
+    from planning.ilp.formulate import plain_model
 
     model = plain_model(Problem(scenario, scheme), Deadline(math.inf))
     return len(model.lp.variables()), model.rows.total()

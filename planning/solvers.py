@@ -17,8 +17,8 @@ import pulp
 
 from planning.clock import SOLVER_THREAD, Deadline
 from planning.plan import Status
-from scenarios.atomic import replacing
 from scenarios.errors import InputError
+from scenarios.files.atomic import replacing
 
 # How long a solver may take to notice that it was told to stop.
 GRACE_S = 0.4

@@ -9,8 +9,8 @@ import pandas as pd
 
 from planning.plan import Copy, Plan
 from reports.words import status_phrase
-from scenarios.model import Chain, Scenario
-from scenarios.problems import counted
+from scenarios.files.error_list import counted
+from scenarios.model.scenario import Chain, Scenario
 from simulator.notebook import MAX_ROWS, html_tables
 
 COLUMNS = ["chain", "side", "hosts", "route", "latency_ms", "budget_ms"]

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from scenarios.build import build_scenario
-from scenarios.document import Document
-from scenarios.draft import Draft, DraftNode
+from scenarios.files.error_list import Problems
+from scenarios.files.yaml_and_json import Document
 from scenarios.load import holds_plan, name_of, scenario_in
-from scenarios.model import Scenario
-from scenarios.problems import Problems
+from scenarios.model.scenario import Scenario
+from scenarios.model.topology import Topology
+from scenarios.readers.raw_network import RawNetwork, RawNode
 from scenarios.readers.sources import combine, read_source
-from scenarios.topology import Topology
+from scenarios.resolve.from_data import build_scenario
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,10 +76,10 @@ def inspect_source(path_or_name: str | Path) -> Inspection:
     return Inspection(format=draft.format, scenario=scenario, rates_mbps=rates)
 
 
-def _with_nodes(draft: Draft) -> Draft:
+def _with_nodes(draft: RawNetwork) -> RawNetwork:
     """A table of traffic alone knows only the nodes at its ends."""
     if not draft.nodes and not draft.links:
         traffic: list[Any] = [*(entry for _, entry in draft.chains), *draft.demands]
         ends = (end for entry in traffic for end in (entry.source, entry.target))
-        draft.nodes = [DraftNode(id=end) for end in dict.fromkeys(ends)]
+        draft.nodes = [RawNode(id=end) for end in dict.fromkeys(ends)]
     return draft

@@ -7,16 +7,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from scenarios.build import build_scenario
-from scenarios.document import Document, read_document
-from scenarios.draft import Draft
 from scenarios.errors import InputError
-from scenarios.model import Scenario
-from scenarios.problems import Problems, closest
+from scenarios.files.error_list import Problems, closest
+from scenarios.files.values import clean_text, folded
+from scenarios.files.yaml_and_json import Document, read_document
+from scenarios.model.scenario import Scenario
 from scenarios.readers.hub import PREFIX
+from scenarios.readers.raw_network import RawNetwork
 from scenarios.readers.sources import combine, is_named, locate, read_source
+from scenarios.resolve.from_data import build_scenario
 from scenarios.starter import starter_data, starter_text
-from scenarios.values import clean_text, folded
 
 EXAMPLE = Path(__file__).parent / "examples" / "nsfnet.yaml"
 
@@ -56,7 +56,7 @@ def starter_scenario_text(source: str, folder: Path) -> str:
     return starter_text(starter_data(source, name, draft), draft)
 
 
-def _starter(draft: Draft, source: str) -> Scenario:
+def _starter(draft: RawNetwork, source: str) -> Scenario:
     name = name_of(source)
     data = starter_data(source, name, draft)
     return _with_doubts(
@@ -117,7 +117,7 @@ def _misspelt_functions(scenario: Scenario) -> Iterator[str]:
             )
 
 
-def _plannable(draft: Draft, source: str) -> Draft:
+def _plannable(draft: RawNetwork, source: str) -> RawNetwork:
     """The file's network, tidied, if it is enough to plan on."""
     draft = combine([draft], source)
     if not draft.links:

@@ -3,16 +3,16 @@
 import json
 from typing import Any
 
-from scenarios.catalog import SERVICES
-from scenarios.draft import Draft
-from scenarios.validation import FORMAT
+from scenarios.readers.built_in import SERVICES
+from scenarios.readers.raw_network import RawNetwork
+from scenarios.schema.validation import FORMAT
 
 GENERATED_CHAINS = 12
 MOST_DEMANDS = 20
 MOST_TABLE_CHAINS = 500
 
 
-def starter_data(source: str, name: str, draft: Draft) -> dict[str, Any]:
+def starter_data(source: str, name: str, draft: RawNetwork) -> dict[str, Any]:
     """A partial plan for the file's own chains, else its demands, else random ones."""
     drawn = {"mix": dict.fromkeys(SERVICES, 1), "seed": 1, "fit": True}
     workload: dict[str, Any]
@@ -84,7 +84,7 @@ _REMARKS = {
 }
 
 
-def starter_text(data: dict[str, Any], draft: Draft) -> str:
+def starter_text(data: dict[str, Any], draft: RawNetwork) -> str:
     """The same scenario as commented YAML, with examples that use the file's ids."""
     link = draft.links[0]
     return _TEMPLATE.format(

@@ -9,16 +9,24 @@ from typing import Annotated, Any, Literal, NamedTuple, get_args
 
 from pydantic import Field
 
-from scenarios.document import Document, parse_document, read_document
 from scenarios.errors import InputError
+from scenarios.files.error_list import Problems
+from scenarios.files.overrides import overridden
+from scenarios.files.values import PLAIN
+from scenarios.files.yaml_and_json import Document, parse_document, read_document
 from scenarios.load import scenario_from_dict, starter_scenario_text
-from scenarios.model import Scenario
-from scenarios.overrides import overridden
-from scenarios.problems import Problems
+from scenarios.model.scenario import Scenario
+from scenarios.model.settings import (
+    SCHEMES,
+    Id,
+    Mode,
+    Positive,
+    Scheme,
+    Section,
+    typed_in,
+)
 from scenarios.readers.sources import is_named, read_source
-from scenarios.settings import SCHEMES, Id, Mode, Positive, Scheme, Section, typed_in
-from scenarios.validation import refuse_newer_format, validate
-from scenarios.values import PLAIN
+from scenarios.schema.validation import refuse_newer_format, validate
 
 MOST_POINTS = 200_000
 QUICK_LIMIT_S = 1.0

@@ -4,7 +4,7 @@ import hashlib
 import json
 
 from planning.plan import Plan
-from planning.planfile import plan_to_dict
+from planning.plan_file import plan_to_dict
 
 
 def digest(value: object) -> str:

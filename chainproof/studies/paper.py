@@ -11,18 +11,18 @@ import pandas as pd
 
 from chainproof.studies.runner import JOURNAL, Grid, run_grid
 from planning.plan import Plan
-from planning.planfile import plan_from_dict, save_plan
+from planning.plan_file import plan_from_dict, save_plan
 from planning.solve import model_dimensions
-from reports.paper.counterexamples import CAUSES, smallest
-from reports.paper.drawing import save_counterexample
-from reports.paper.figures import save_paper_figures
-from reports.paper.page import paper_page
-from scenarios.atomic import write_text
-from scenarios.jsontext import readable_json
+from reports.studies.paper.counterexamples import CAUSES, smallest
+from reports.studies.paper.drawing import save_counterexample
+from reports.studies.paper.figures import save_paper_figures
+from reports.studies.paper.page import paper_page
+from scenarios.files.atomic import write_text
+from scenarios.files.readable_json import readable_json
 from scenarios.study import Study, paper_studies
 from scenarios.version import VERSION
-from simulator.csvfile import write_csv
-from simulator.workers import Progress
+from simulator.parallel.workers import Progress
+from simulator.storage.csv_file import write_csv
 
 COUNTED_IN = {
     "lost": "losing_failures",

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 from planning.check import Audit
 from planning.plan import Copy, Plan
-from planning.planfile import plan_to_dict
+from planning.plan_file import plan_to_dict
 from planning.solve import Method, solve
-from scenarios.dump import scenario_to_dict
 from scenarios.load import scenario_from_dict
-from scenarios.settings import Mode, Scheme
+from scenarios.model.settings import Mode, Scheme
+from scenarios.schema.dump import scenario_to_dict
 from scenarios.study import Point, StudyFile
-from simulator.sweep import simulate
-from simulator.verdict import judge
+from simulator.sweep.run import simulate
+from simulator.verdict.judge import judge
 
 
 class Task(NamedTuple):

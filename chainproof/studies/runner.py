@@ -9,10 +9,11 @@ from typing import Any
 import pandas as pd
 
 from chainproof.studies.points import Task, run_point, task_of
-from reports.study import MEASURES, write_study
+from reports.studies.table import MEASURES
+from reports.studies.write import write_study
 from scenarios.study import Study
 from simulator.fingerprint import digest
-from simulator.workers import Progress, run_tasks
+from simulator.parallel.workers import Progress, run_tasks
 
 JOURNAL = ".study.journal"
 

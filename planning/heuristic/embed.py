@@ -13,8 +13,8 @@ from planning.clock import Deadline
 from planning.heuristic.hosting import Hosting, Sites
 from planning.heuristic.ledger import Ledger
 from planning.heuristic.walk import Trip, Walker
-from planning.problem import Demand, Embedding, Hosts, Route
-from planning.risks import HOST, LINK, NODE, risk
+from planning.problem.demand import Demand, Embedding, Hosts, Route
+from planning.problem.risks import HOST, LINK, NODE, risk
 
 # Prices are in typical link delays. Sharing a risk outweighs every other price.
 SHARING_PRICE = 1e5

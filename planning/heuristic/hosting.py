@@ -4,8 +4,9 @@ import math
 from collections.abc import Collection, Mapping
 
 from planning.heuristic.ledger import Ledger, Trigger
-from planning.problem import EPSILON, Demand
-from scenarios.settings import BackupCapacity
+from planning.problem.demand import Demand
+from planning.problem.indexed import EPSILON
+from scenarios.model.settings import BackupCapacity
 
 # Prices are in typical link delays.
 INSTANCE_PRICE = 0.5

@@ -4,7 +4,8 @@ import math
 from collections import Counter
 from collections.abc import Collection, Iterator
 
-from planning.problem import EPSILON, Demand, Embedding, Problem, Solution
+from planning.problem.demand import Demand, Embedding, Solution
+from planning.problem.indexed import EPSILON, Problem
 
 # None for a reservation that is always held, else the failures that call on it.
 Trigger = Collection[int] | None

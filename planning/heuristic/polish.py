@@ -10,7 +10,8 @@ from planning.heuristic.embed import Embedder
 from planning.heuristic.hosting import Sites
 from planning.heuristic.ledger import Ledger
 from planning.heuristic.walk import Trip
-from planning.problem import EPSILON, Demand, Embedding, Problem, Route, Solution
+from planning.problem.demand import Demand, Embedding, Route, Solution
+from planning.problem.indexed import EPSILON, Problem
 
 # Moving hosts costs about as much as building the plan, so large plans skip it.
 MOST_CHAINS_REHOSTED = 600

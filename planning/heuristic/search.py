@@ -5,13 +5,14 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from random import Random
 
-from planning.bounds import instances_needed
 from planning.clock import Deadline
 from planning.heuristic.embed import Embedder
 from planning.heuristic.hosting import Sites
 from planning.heuristic.ledger import Ledger
 from planning.heuristic.siting import Siting
-from planning.problem import Demand, Embedding, Hosts, Problem, Solution
+from planning.problem.bounds import instances_needed
+from planning.problem.demand import Demand, Embedding, Hosts, Solution
+from planning.problem.indexed import Problem
 
 # Moves without progress before the search returns to its best plan and tightens anew.
 PATIENCE = 40

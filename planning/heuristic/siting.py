@@ -7,8 +7,9 @@ from random import Random
 import numpy as np
 from numpy.typing import NDArray
 
-from planning.bounds import nodes_per_chain, possible_hosts
-from planning.problem import Demand, Problem
+from planning.problem.bounds import nodes_per_chain, possible_hosts
+from planning.problem.demand import Demand
+from planning.problem.indexed import Problem
 
 
 class Siting:

@@ -13,7 +13,8 @@ from itertools import count
 
 from planning.heuristic.hosting import Hosting
 from planning.heuristic.ledger import Ledger, Trigger
-from planning.problem import EPSILON, Route
+from planning.problem.demand import Route
+from planning.problem.indexed import EPSILON
 
 # Of two walks with equal delay, the one with fewer links is cheaper.
 HOP_COST = 1e-9

@@ -13,16 +13,17 @@ import numpy as np
 from numpy.typing import NDArray
 from pulp import LpConstraint, lpSum
 
-from planning.bounds import (
+from planning.ilp.model import Expr, Model, Var
+from planning.problem.bounds import (
     by_tightness,
     firm_sides,
     least_link_delay,
     nodes_per_chain,
     served_copies,
 )
-from planning.ilp.model import Expr, Model, Var
-from planning.problem import EPSILON, Demand, Problem
-from planning.risks import LINK
+from planning.problem.demand import Demand
+from planning.problem.indexed import EPSILON, Problem
+from planning.problem.risks import LINK
 
 # Past these sizes the rows cost more to build than they save; weaker ones stand in.
 MOST_PAIRED_NODES = 45

@@ -7,7 +7,8 @@ from typing import TypeAlias
 import pulp
 
 from planning.clock import Deadline
-from planning.problem import Demand, Hosts, Problem, Route, Solution
+from planning.problem.demand import Demand, Hosts, Route, Solution
+from planning.problem.indexed import Problem
 
 Var: TypeAlias = pulp.LpVariable
 Expr: TypeAlias = pulp.LpAffineExpression

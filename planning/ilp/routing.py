@@ -8,8 +8,8 @@ from pulp import lpSum
 from planning.ilp.model import Model
 from planning.ilp.reserves import reserved_amounts
 from planning.ilp.usage import spans, usage
-from planning.problem import Demand
-from planning.risks import HOST, LINK, NODE, VNF, kind_and_number, risk
+from planning.problem.demand import Demand
+from planning.problem.risks import HOST, LINK, NODE, VNF, kind_and_number, risk
 
 
 def flow_conservation(model: Model) -> None:

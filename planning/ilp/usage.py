@@ -5,8 +5,8 @@ from collections import defaultdict
 from pulp import lpSum
 
 from planning.ilp.model import Expr, Model
-from planning.problem import Demand
-from planning.risks import GROUP, LINK, NODE, risk
+from planning.problem.demand import Demand
+from planning.problem.risks import GROUP, LINK, NODE, risk
 
 
 def spans(model: Model, demand: Demand) -> range:

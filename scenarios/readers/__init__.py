@@ -1,1 +1,1 @@
-"""Readers of network files and tables, each of which makes a `Draft`."""
+"""Readers of network files and tables, each of which makes a `RawNetwork`."""

@@ -4,20 +4,24 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from scenarios.document import Document, parse_document
-from scenarios.draft import Draft
 from scenarios.errors import InputError
-from scenarios.problems import Problems
-from scenarios.readers import sndlib
-from scenarios.readers.gml import read_gml
-from scenarios.readers.graph import RawGraph, draft_graph
-from scenarios.readers.graphml import read_graphml
-from scenarios.readers.grids import workbook_grids
-from scenarios.readers.nodelink import is_node_link, read_node_link
-from scenarios.readers.repetita import read_repetita
-from scenarios.readers.tables import HEADER_ADVICE, delimited_grid, draft_tables
-from scenarios.readers.xmltree import parse_xml
-from scenarios.text import decode, read_bytes
+from scenarios.files.decoding import decode, read_bytes
+from scenarios.files.error_list import Problems
+from scenarios.files.yaml_and_json import Document, parse_document
+from scenarios.readers.graphs import sndlib
+from scenarios.readers.graphs.gml import read_gml
+from scenarios.readers.graphs.graph import RawGraph, draft_graph
+from scenarios.readers.graphs.graphml import read_graphml
+from scenarios.readers.graphs.node_link import is_node_link, read_node_link
+from scenarios.readers.graphs.repetita import read_repetita
+from scenarios.readers.graphs.xml_tree import parse_xml
+from scenarios.readers.raw_network import RawNetwork
+from scenarios.readers.tables.by_header import (
+    HEADER_ADVICE,
+    delimited_grid,
+    draft_tables,
+)
+from scenarios.readers.tables.grids import workbook_grids
 
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _GML = re.compile(r"^[ \t]*graph\s{0,99}\[", re.MULTILINE | re.IGNORECASE)
@@ -30,7 +34,7 @@ _LOOK_AT = 2**16
 
 def read_file(
     path: Path, encoding: str | None = None, nodes: Sequence[str] = ()
-) -> Draft | Document:
+) -> RawNetwork | Document:
     """A network or table as a draft; a scenario or plan as a document.
 
     `nodes` are those of the files read before, for a format that only counts them.
@@ -53,7 +57,7 @@ def read_file(
 
 def _read_text(
     text: str, problems: Problems, nodes: Sequence[str]
-) -> RawGraph | Draft | Document:
+) -> RawGraph | RawNetwork | Document:
     origin, start = problems.origin, text[:_LOOK_AT]
     if start.lstrip().startswith("<"):
         return _read_xml(text, problems)

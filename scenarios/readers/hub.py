@@ -4,7 +4,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from scenarios.errors import InputError
-from scenarios.problems import closest, listed
+from scenarios.files.error_list import closest, listed
 
 PREFIX = "topohub:"
 

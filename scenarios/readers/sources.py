@@ -4,16 +4,16 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from scenarios.catalog import NETWORKS
-from scenarios.document import Document
-from scenarios.draft import Draft, DraftNode
 from scenarios.errors import InputError
+from scenarios.files.error_list import Problems, closest
+from scenarios.files.yaml_and_json import Document
 from scenarios.limits import MAX_LINKS, MAX_NODES
-from scenarios.problems import Problems, closest
 from scenarios.readers import hub
+from scenarios.readers.built_in import NETWORKS
 from scenarios.readers.detect import read_file
+from scenarios.readers.raw_network import RawNetwork, RawNode
 from scenarios.readers.tidy import ReverseLinks, name_links, settle_nodes, tidy_links
-from scenarios.schema import Network
+from scenarios.schema.keys import Network
 
 
 def is_named(source: str) -> bool:
@@ -40,16 +40,16 @@ def locate(source: str, folder: Path) -> Path:
 
 def read_source(
     source: str, folder: Path, encoding: str | None = None, nodes: Sequence[str] = ()
-) -> Draft | Document:
+) -> RawNetwork | Document:
     """A built-in network, a TopoHub network or a file, as it is."""
     if source.lower() in NETWORKS:
         return NETWORKS[source.lower()]()
     return read_file(locate(source, folder), encoding, nodes)
 
 
-def read_draft(
+def read_raw_network(
     source: str, folder: Path, encoding: str | None, nodes: Sequence[str] = ()
-) -> Draft:
+) -> RawNetwork:
     """As `read_source`, where a scenario or plan will not do."""
     found = read_source(source, folder, encoding, nodes)
     if isinstance(found, Document):
@@ -60,21 +60,21 @@ def read_draft(
     return found
 
 
-def read_sources(network: Network, folder: Path) -> Draft:
+def read_sources(network: Network, folder: Path) -> RawNetwork:
     """All the section's sources as one; a later file adds to an earlier one's nodes."""
-    drafts: list[Draft] = []
+    drafts: list[RawNetwork] = []
     for source in network.source:
         nodes = [node.id for node in drafts[0].nodes] if drafts else []
-        drafts.append(read_draft(source, folder, network.encoding, nodes))
+        drafts.append(read_raw_network(source, folder, network.encoding, nodes))
     return combine(drafts, ", ".join(network.source), network.reverse_links)
 
 
 def combine(
-    drafts: Sequence[Draft], origin: str, reverse_links: ReverseLinks = "auto"
-) -> Draft:
+    drafts: Sequence[RawNetwork], origin: str, reverse_links: ReverseLinks = "auto"
+) -> RawNetwork:
     """One draft in which every link has an id and two different, known ends."""
-    whole = Draft(format=" and ".join(dict.fromkeys(d.format for d in drafts)))
-    nodes: dict[str, DraftNode] = {}
+    whole = RawNetwork(format=" and ".join(dict.fromkeys(d.format for d in drafts)))
+    nodes: dict[str, RawNode] = {}
     for draft in drafts:
         tidy_links(draft, reverse_links)
         for node in draft.nodes:

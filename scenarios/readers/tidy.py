@@ -4,17 +4,17 @@ import re
 from collections import defaultdict, deque
 from typing import Literal
 
-from scenarios.draft import Draft, DraftLink, DraftNode, Names
-from scenarios.problems import Problems, counted, listed
-from scenarios.values import folded
+from scenarios.files.error_list import Problems, counted, listed
+from scenarios.files.values import folded
+from scenarios.readers.raw_network import Names, RawLink, RawNetwork, RawNode
 
 ReverseLinks = Literal["auto", "merge", "keep"]
-_Pair = tuple[DraftLink, DraftLink]
+_Pair = tuple[RawLink, RawLink]
 
 _MEASURES = ("capacity_mbps", "module_mbps", "latency_ms", "length_km")
 
 
-def settle_nodes(draft: Draft, problems: Problems) -> None:
+def settle_nodes(draft: RawNetwork, problems: Problems) -> None:
     """Check the links' ends against the nodes or, with no nodes, make them."""
     ends = [(link.place, end) for link in draft.links for end in (link.a, link.b)]
     known = dict.fromkeys(node.id for node in draft.nodes)
@@ -32,10 +32,10 @@ def settle_nodes(draft: Draft, problems: Problems) -> None:
                 f"{end!r} and {first!r} look like one node. Spell them alike or, "
                 "if they are two, list both in a node table.",
             )
-    draft.nodes = [DraftNode(id=end) for end in spellings.values()]
+    draft.nodes = [RawNode(id=end) for end in spellings.values()]
 
 
-def tidy_links(draft: Draft, reverse_links: ReverseLinks) -> None:
+def tidy_links(draft: RawNetwork, reverse_links: ReverseLinks) -> None:
     """Drop self-loops, and merge the two directions of one link."""
     loops = [link.a for link in draft.links if link.a == link.b]
     if loops:
@@ -73,16 +73,16 @@ def tidy_links(draft: Draft, reverse_links: ReverseLinks) -> None:
         draft.notes.append(f"Listed in one direction, and taken as two-way: {one_way}.")
 
 
-def _measures(link: DraftLink) -> tuple[float | None, ...]:
+def _measures(link: RawLink) -> tuple[float | None, ...]:
     return link.capacity_mbps, link.latency_ms, link.length_km
 
 
-def _opposite_pairs(links: list[DraftLink]) -> list[_Pair]:
+def _opposite_pairs(links: list[RawLink]) -> list[_Pair]:
     """Match A-B with B-A; among parallel links, first those with equal values."""
     pairs: list[_Pair] = []
     for alike in (True, False):
         matched = {id(link) for pair in pairs for link in pair}
-        waiting: defaultdict[object, deque[DraftLink]] = defaultdict(deque)
+        waiting: defaultdict[object, deque[RawLink]] = defaultdict(deque)
         for link in links:
             values = _measures(link) if alike else ()
             if id(link) in matched:
@@ -94,7 +94,7 @@ def _opposite_pairs(links: list[DraftLink]) -> list[_Pair]:
     return pairs
 
 
-def _one_link_each(draft: Draft, pairs: list[_Pair]) -> list[_Pair]:
+def _one_link_each(draft: RawNetwork, pairs: list[_Pair]) -> list[_Pair]:
     """The pairs that are one link. Taking them for two would invent protection."""
     if draft.directed:
         return pairs
@@ -106,7 +106,7 @@ def _one_link_each(draft: Draft, pairs: list[_Pair]) -> list[_Pair]:
     return [(a, b) for a, b in pairs if a.id == b.id and _measures(a) == _measures(b)]
 
 
-def _merge(one: DraftLink, other: DraftLink) -> None:
+def _merge(one: RawLink, other: RawLink) -> None:
     for key in _MEASURES:
         given = [v for v in (getattr(one, key), getattr(other, key)) if v is not None]
         worse = min if key.endswith("mbps") else max
@@ -114,7 +114,7 @@ def _merge(one: DraftLink, other: DraftLink) -> None:
     one.risk_groups = tuple(dict.fromkeys((*one.risk_groups, *other.risk_groups)))
 
 
-def name_links(draft: Draft, problems: Problems) -> None:
+def name_links(draft: RawNetwork, problems: Problems) -> None:
     """Name each link that has no id after its ends: A-B, then A-B#2."""
     problems.unique("link", ((link.place, link.id) for link in draft.links if link.id))
     names = Names({link.id for link in draft.links if link.id})

@@ -8,7 +8,7 @@ import pytest
 
 import chainproof
 from chainproof.cli import main
-from simulator.store import load_availability, load_drills
+from simulator.storage.store import load_availability, load_drills
 
 SAVED = Path(__file__).with_name("format1")
 WHOLE = SAVED / "whole"

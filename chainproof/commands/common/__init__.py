@@ -1,0 +1,1 @@
+"""The flags, checks and wording that several commands share."""

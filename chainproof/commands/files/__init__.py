@@ -1,0 +1,1 @@
+"""The commands that describe, start or present files."""

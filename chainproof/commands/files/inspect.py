@@ -1,0 +1,79 @@
+"""`chainproof inspect`: what a scenario, network or plan file holds."""
+
+import argparse
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from chainproof.console import out
+from planning.plan_file import load_plan
+from scenarios.files.error_list import counted, listed
+from scenarios.inspection import inspect_source
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file",
+        metavar="FILE",
+        help="a scenario, network, table or plan file; nsfnet; or topohub:NAME",
+    )
+    parser.add_argument("--json", action="store_true", help="print it as JSON")
+
+
+def execute(args: argparse.Namespace) -> int:
+    inspection = inspect_source(args.file)
+    facts = inspection.facts()
+    if inspection.format == "plan":
+        facts["plan"] = _plan_facts(args.file)
+    if args.json:
+        print(json.dumps(facts, indent=2))
+        return 0
+    out.print(f"{facts['name']} ({inspection.format})", style="bold")
+    for label, text in _rows(facts):
+        out.print(f"  {label:<13}{text}")
+    if facts["notes"]:
+        out.print("Notes", style="bold")
+    for note in facts["notes"]:
+        out.print(f"  - {note}")
+    return 0
+
+
+def _plan_facts(path: str) -> dict[str, Any]:
+    plan = load_plan(path)
+    return {
+        "scheme": plan.scheme,
+        "status": plan.status,
+        "active_nodes": len(plan.active_nodes),
+        "planned": len(plan.chains),
+        "unserved": len(plan.unserved),
+        "with_single_points": sum(bool(chain.single_points) for chain in plan.chains),
+    }
+
+
+def _rows(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    yield "nodes", f"{facts['nodes']:,}, of which {facts['hosts']:,} can host"
+    yield "links", f"{facts['links']:,}, of which {facts['parallel_links']:,} parallel"
+    if facts["links"]:
+        yield "capacity", f"{_span(facts, 'capacity_mbps')} Mbit/s"
+        yield "delay", f"{_span(facts, 'latency_ms')} ms"
+    yield "components", f"{facts['components']:,}"
+    yield "bridges", _named(facts["bridge_ids"])
+    yield "cut nodes", _named(facts["cut_node_ids"])
+    yield "risk groups", f"{facts['risk_groups']:,}"
+    traffic = f", carrying {facts['traffic_mbps']:,.10g} Mbit/s"
+    yield "chains", f"{facts['chains']:,}{traffic if facts['chains'] else ''}"
+    if plan := facts.get("plan"):
+        yield "scheme", f"{plan['scheme']}, {plan['status'] or 'with no stated status'}"
+        yield "active", counted(plan["active_nodes"], "node")
+        yield "planned", counted(plan["planned"], "chain")
+        yield "at risk", f"{plan['with_single_points']:,} with single points of failure"
+        yield "unserved", f"{plan['unserved']:,}"
+
+
+def _span(facts: dict[str, Any], key: str) -> str:
+    ends = (f"{round(facts[f'{end}_{key}'], 3):,.10g}" for end in ("min", "max"))
+    return " to ".join(dict.fromkeys(ends))
+
+
+def _named(ids: list[str]) -> str:
+    return f"{len(ids):,} ({listed(ids, 4)})" if ids else "0"

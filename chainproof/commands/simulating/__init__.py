@@ -1,0 +1,1 @@
+"""The commands that put a plan to the test."""

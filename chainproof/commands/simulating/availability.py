@@ -1,0 +1,103 @@
+"""`chainproof availability`: years of random failures, and each chain's nines."""
+
+import argparse
+import math
+from collections.abc import Callable
+
+import pandas as pd
+
+from chainproof.commands.common import options
+from chainproof.commands.common.display import print_saved, print_table
+from chainproof.console import out, progress
+from scenarios.files.error_list import counted
+from scenarios.model.operations import Reliability
+from simulator.availability.result import Availability
+from simulator.availability.years import simulate_years
+from simulator.storage.store import AVAILABILITY, check_folder, save_availability
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_plan(parser)
+    options.add_out(parser)
+    parser.add_argument(
+        "--years",
+        metavar="N",
+        type=options.positive_float,
+        default=100,
+        help="how long to simulate (default: 100)",
+    )
+    options.add_seed(parser, "the seed of every element's failures")
+    options.add_mode(parser)
+    options.add_workers(parser)
+
+
+def execute(args: argparse.Namespace) -> int:
+    plan = options.read_plan(args, needs_chains=True)
+    check_folder(args.out, plan, AVAILABILITY)
+    journal = args.out / f".availability-{plan.scheme}.journal"
+    names = ("years", "seed", "mode", "jobs", "scheduler")
+    settings = {name: getattr(args, name) for name in names}
+    with progress("Simulating years") as advance:
+        result = simulate_years(plan, checkpoint=journal, progress=advance, **settings)
+    save_availability(result, args.out, command=args.command_line)
+    journal.unlink(missing_ok=True)
+    failures = counted(result.elements["failures"].sum(), "failure")
+    years = "a year" if result.years == 1 else f"{result.years:g} years"
+    out.print(
+        f"{plan.scheme} on {plan.scenario.name}: {failures} in {years} "
+        f"(seed {result.seed}). Least available first; downtime in seconds a year."
+    )
+    print_table(_summary(result))
+    _print_caveats(result)
+    print_saved(args.out, "availability.csv, availability_blame.csv and more")
+    return 0
+
+
+def _summary(result: Availability) -> pd.DataFrame:
+    worst = result.blame.drop_duplicates(["mode", "chain"])
+    chains = result.chains.merge(worst, "left", ["mode", "chain"])
+    chains = chains.sort_values("availability", kind="stable")
+    low, seen, analytic = (
+        _percents(chains[name], math.floor)
+        for name in ("availability_low", "availability", "analytic_availability")
+    )
+    high = _percents(chains["availability_high"], math.ceil)
+    interval = f"{result.confidence:.0%} interval"
+    causes = ("switchover", "unprotected", "endpoint")
+    return pd.DataFrame(
+        {
+            "mode": chains["mode"],
+            "chain": chains["chain"],
+            "available %": pd.Series(seen, chains.index).where(
+                chains["outages"] > 0, "no outage seen"
+            ),
+            interval: list(map("{} to {}".format, low, high)),
+            "analytic %": analytic,
+            **{name: chains[f"{name}_s_per_year"].round(2) for name in causes},
+            "most to blame": (chains["kind"] + " " + chains["element"]).fillna("-"),
+        }
+    )
+
+
+def _percents(shares: pd.Series, rounding: Callable[[float], int]) -> list[str]:
+    """Rounded one way, so that a second of downtime never shows as 100%."""
+    return [f"{rounding(share * 1e7) / 1e5:.5f}" for share in shares]
+
+
+def _print_caveats(result: Availability) -> None:
+    if len(result.chains):
+        error = 100 * result.chains["analytic_error"].max()
+        out.print(
+            f"The analytic figures are right to within {error:.2g} percentage points."
+        )
+    if unserved := len(result.plan.unserved):
+        out.print(
+            f"Left out, as the plan does not serve them: {unserved:,} of the chains."
+        )
+    if result.plan.scenario.reliability == Reliability():
+        out.print(
+            "Failure rates and repair times are the built-in assumptions. "
+            "Set your own under `reliability` in the scenario."
+        )
+    else:
+        out.print("These figures rest on the rates in availability_elements.csv.")

@@ -1,0 +1,1 @@
+"""When not all can be protected: why not, and the most that can be."""

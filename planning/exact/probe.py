@@ -1,0 +1,52 @@
+"""A quick answer to "is there any plan at all?", for a few chains at a time."""
+
+import math
+from typing import NamedTuple
+
+from planning.clock import Deadline
+from planning.exact.close_gap import Prover
+from planning.heuristic.search import Search
+from planning.ilp.formulate import model_size
+from planning.problem.bounds import least_link_delay, possible_hosts
+from planning.problem.demand import Demand, Solution
+from planning.problem.indexed import EPSILON, Problem
+from planning.problem.screen import plainly_infeasible
+
+MOST_VARIABLES = 20_000
+EFFORT = 1.0
+
+
+class Probe(NamedTuple):
+    """A solution, or a proof that there is none, or neither."""
+
+    solution: Solution | None
+    impossible: bool
+
+
+def least_latency_ms(problem: Problem, demand: Demand) -> float:
+    """A floor on the chain's latency, from distances alone."""
+    graph = problem.graph
+    there, onward = graph.distances(demand.source), graph.distances(demand.target)
+    delay = least_link_delay(problem, demand)
+    if demand.functions:
+        ends = (demand.source, demand.target)
+        hosts = [v for v in problem.nodes if problem.cores[v] and v not in ends]
+        delay = max(delay, min((there[v] + onward[v] for v in hosts), default=math.inf))
+    return delay + problem.least_processing_ms * len(demand.functions)
+
+
+def probe(problem: Problem, deadline: Deadline) -> Probe:
+    if plainly_infeasible(problem) or any(
+        least_latency_ms(problem, demand) > demand.budget_ms + EPSILON
+        or (demand.functions and not possible_hosts(problem, demand))
+        for demand in problem.demands
+    ):
+        return Probe(None, True)
+    search = Search(problem.minimising_nodes(), 0, deadline)
+    search.construct(len(problem.nodes))
+    search.improve(3000 * len(problem.demands), len(problem.nodes))
+    if search.best is not None or model_size(problem) > MOST_VARIABLES:
+        return Probe(search.best, False)
+    prover = Prover(search, len(problem.nodes), 0, deadline)
+    prover.attempt(math.inf, EFFORT)
+    return Probe(search.best, prover.bound == math.inf)

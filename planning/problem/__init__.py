@@ -1,0 +1,1 @@
+"""A scenario by index, its risks, and what counting alone proves about it."""

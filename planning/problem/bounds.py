@@ -1,0 +1,268 @@
+"""Lower bounds that counting proves, and where each chain could be hosted at all."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable
+from itertools import accumulate
+
+from planning.problem.demand import Demand
+from planning.problem.indexed import EPSILON, Problem
+from planning.problem.risks import LINK, NODE
+
+
+def possible_hosts(problem: Problem, demand: Demand) -> list[int]:
+    """The nodes that a copy could reach, and leave again, within its budget."""
+    graph = problem.graph
+    there, onward = graph.distances(demand.source), graph.distances(demand.target)
+    room = demand.budget_ms + EPSILON
+    room -= problem.least_processing_ms * len(demand.functions)
+    near: Iterable[int] = problem.nodes
+    if problem.on_site and demand.sides == 2 and not demand.extra and graph.bridges:
+        exempt = {code >> 3 for code in demand.exempt if code & 7 == LINK}
+        near = sorted(graph.reachable(demand.source, graph.bridges - exempt))
+    return [
+        v
+        for v in near
+        if problem.cores[v] and there[v] + onward[v] <= room and there[v] < math.inf
+        if v != demand.source and v != demand.target
+    ]
+
+
+def least_link_delay(problem: Problem, demand: Demand) -> float:
+    """A floor on the link delay of the chain's slower copy."""
+    graph, ends = problem.graph, (demand.source, demand.target)
+    if demand.sides == 1 or demand.extra or LINK not in problem.risks.apart:
+        return graph.distances(demand.source)[demand.target]
+    total = graph.pair_delay(*ends, nodes=NODE in problem.risks.apart)
+    return total if problem.on_site and problem.published else total / 2
+
+
+def nodes_per_chain(problem: Problem, demand: Demand) -> float:
+    """The fewest nodes whose cores could run each copy's functions."""
+    if not demand.functions:
+        return 0
+    cores = sum(problem.functions[f].cores for f in set(demand.functions))
+    one = _fewest_nodes(problem, cores)
+    if not problem.hosts_apart(demand):
+        return one
+    return max(_fewest_nodes(problem, 2 * cores), 2 if problem.published else 2 * one)
+
+
+def _fewest_nodes(problem: Problem, cores: float) -> float:
+    totals = accumulate(sorted(problem.usable_cores, reverse=True))
+    enough = (k for k, total in enumerate(totals, 1) if total + EPSILON >= cores)
+    return next(enough, math.inf)
+
+
+def instances_needed(problem: Problem, nodes: int | None = None) -> dict[int, int]:
+    """The fewest instances of each function, in a plan with at most `nodes` nodes."""
+    firm: Counter[int] = Counter()
+    shared: Counter[int] = Counter()
+    twice: set[int] = set()
+    for demand in problem.demands:
+        both = problem.copies(demand) == 2
+        firm.update(demand.functions * (1 + (both and demand.backup == "dedicated")))
+        if both and demand.backup == "shared":
+            shared.update(demand.functions)
+        if problem.hosts_apart(demand):
+            twice.update(demand.functions)
+    # Some node serves at least its share of the primaries, and all of those switch
+    # when it fails.
+    spread = nodes or len(problem.nodes)
+    return {
+        f: max(
+            problem.instances_needed(f, requests + math.ceil(shared[f] / spread)),
+            1 + (f in twice),
+        )
+        for f, requests in firm.items()
+    }
+
+
+def least_nodes(problem: Problem) -> float:
+    """A bound on the active nodes; infinite if all the nodes are too few."""
+    kinds = {(d.functions, problem.hosts_apart(d)): d for d in problem.demands}
+    first = max((nodes_per_chain(problem, d) for d in kinds.values()), default=0)
+    if first in (0, math.inf):
+        return first
+    hosts = sum(cores > 0 for cores in problem.cores)
+    loosest = instances_needed(problem)
+    tied_to_size = any(demand.backup == "shared" for demand in problem.demands)
+    queues = _queue_budgets(problem) if problem.shared_processing else []
+    if problem.shared_processing:
+        first = max(
+            first, *(_nodes_for_queues(problem, ds) for ds in by_tightness(problem)), 0
+        )
+        if first == math.inf:
+            return first
+    for nodes in range(int(first), hosts + 1):
+        if not _cores_suffice(problem, loosest, nodes):
+            continue
+        needed = instances_needed(problem, nodes) if tied_to_size else loosest
+        if _cores_suffice(problem, needed, nodes) and all(
+            _least_waiting_ms(problem, requests, nodes) <= room_ms + EPSILON
+            for requests, room_ms in queues
+        ):
+            return nodes
+    return math.inf
+
+
+def _cores_suffice(problem: Problem, needed: dict[int, int], nodes: int) -> bool:
+    kinds = problem.functions
+    cores = sum(kinds[f].cores * count for f, count in needed.items())
+    return _fewest_nodes(problem, cores) <= nodes and all(
+        count <= nodes * kinds[f].max_instances for f, count in needed.items()
+    )
+
+
+def by_tightness(problem: Problem) -> list[list[Demand]]:
+    """For a few budgets, the chains whose budget is no greater."""
+    budgets = sorted({d.budget_ms for d in problem.demands} - {math.inf})
+    return [
+        [d for d in problem.demands if d.budget_ms <= budget]
+        for budget in dict.fromkeys(budgets[:3] + budgets[-1:])
+    ]
+
+
+def served_copies(problem: Problem, demand: Demand) -> int:
+    """The copies whose requests must sit on instances."""
+    return 1 if demand.backup == "none" else problem.copies(demand)
+
+
+def _mean_room_ms(problem: Problem, demand: Demand) -> float:
+    """The most that links leave of the budget, as a mean over the served copies."""
+    if demand.backup != "none" and len(problem.demands) <= 1000:
+        return demand.budget_ms - least_link_delay(problem, demand)
+    return demand.budget_ms - problem.graph.distances(demand.source)[demand.target]
+
+
+def _nodes_for_queues(problem: Problem, demands: list[Demand]) -> float:
+    """A request in a queue of n takes 1/n of an instance, and budgets cap the queues.
+
+    A chain takes least when its queues are as long, and as even, as its budget allows.
+    """
+    instances, each_ms = 0.0, problem.least_processing_ms
+    for demand in (d for d in demands if d.functions and each_ms):
+        copies = served_copies(problem, demand)
+        requests = copies * len(demand.functions)
+        total = math.floor(copies * _mean_room_ms(problem, demand) / each_ms + 1e-6)
+        queue, longer = divmod(total, requests)
+        if queue < 1:
+            return math.inf
+        instances += longer / (queue + 1) + (requests - longer) / queue
+    if not instances:
+        return 0
+    kinds = [problem.functions[f] for f in {f for d in demands for f in d.functions}]
+    whole = math.ceil(instances - 1e-6)
+    return max(
+        _fewest_nodes(problem, whole * min(kind.cores for kind in kinds)),
+        math.ceil(whole / max(1, sum(kind.max_instances for kind in kinds))),
+    )
+
+
+def _queue_budgets(problem: Problem) -> list[tuple[Counter[int], float]]:
+    """For sets of chains: their requests, and the time that their links leave them."""
+    found = []
+    for demands in by_tightness(problem):
+        requests: Counter[int] = Counter()
+        room_ms = 0.0
+        for demand in demands:
+            copies = served_copies(problem, demand)
+            requests.update(demand.functions * copies)
+            room_ms += copies * _mean_room_ms(problem, demand)
+        found.append((requests, room_ms))
+    return found
+
+
+def _least_waiting_ms(problem: Problem, requests: Counter[int], nodes: int) -> float:
+    """The least total wait: n requests on an instance wait n squared between them."""
+
+    def waiting(f: int, instances: int) -> int:
+        each, fuller = divmod(requests[f], instances)
+        return fuller * (each + 1) ** 2 + (instances - fuller) * each**2
+
+    kinds = problem.functions
+    most = {f: min(nodes * kinds[f].max_instances, n) for f, n in requests.items()}
+    cheapest = min((kinds[f].cores for f in requests), default=0)
+    cores = sum(sorted(problem.usable_cores, reverse=True)[:nodes])
+    # The wait is convex in the instances, so giving up the least useful is optimal.
+    losses = sorted(
+        waiting(f, n - 1) - waiting(f, n) for f in most for n in range(2, most[f] + 1)
+    )
+    fit = math.floor(cores / cheapest + EPSILON) if cheapest else sum(most.values())
+    total = sum(waiting(f, n) for f, n in most.items())
+    total += sum(losses[: max(0, sum(most.values()) - fit)])
+    return total * problem.least_processing_ms
+
+
+class QueueSlack:
+    """What the budgets have to spare when the chains share a given few nodes."""
+
+    def __init__(self, problem: Problem, nodes: int) -> None:
+        self.problem = problem
+        budgets = _queue_budgets(problem)
+        self._sets = [
+            (demands, room_ms - _least_waiting_ms(problem, requests, nodes))
+            for demands, (requests, room_ms) in zip(
+                by_tightness(problem), budgets, strict=True
+            )
+        ]
+
+    def on(self, nodes: Collection[int]) -> float:
+        """The least slack of any set of chains; below 0, no plan fits on the nodes."""
+        return min(
+            (
+                slack_ms - sum(self._detour_ms(demand, nodes) for demand in demands)
+                for demands, slack_ms in self._sets
+            ),
+            default=0.0,
+        )
+
+    def _detour_ms(self, demand: Demand, nodes: Collection[int]) -> float:
+        """What reaching these nodes adds to the link delay already counted."""
+        problem, ends = self.problem, (demand.source, demand.target)
+        if not demand.functions:
+            return 0.0
+        there, onward = map(problem.graph.distances, ends)
+        trips = sorted(there[v] + onward[v] for v in nodes if v not in ends)
+        trips += [math.inf, math.inf]
+        copies = served_copies(problem, demand)
+        apart = problem.hosts_apart(demand) and not problem.published
+        least_ms = sum(trips[:2]) if apart else copies * trips[0]
+        counted_ms = copies * (demand.budget_ms - _mean_room_ms(problem, demand))
+        return max(0.0, least_ms - counted_ms)
+
+
+def firm_sides(demand: Demand) -> int:
+    """The sides whose bandwidth is always reserved."""
+    return demand.sides if demand.backup == "dedicated" else 1
+
+
+def end_point_flows(problem: Problem) -> dict[tuple[int, bool], list[float]]:
+    """The rates that must leave (True) or enter (False) each node, largest first."""
+    flows = defaultdict(list)
+    for demand in problem.demands:
+        for _ in range(firm_sides(demand)):
+            flows[demand.source, True].append(demand.rates[0])
+            flows[demand.target, False].append(demand.rates[-1])
+    return {end: sorted(rates, reverse=True) for end, rates in flows.items()}
+
+
+def least_utilisation(problem: Problem) -> float:
+    """A bound on the highest link utilisation, from the links at the end points."""
+    bound = 0.0
+    for (v, _), rates in end_point_flows(problem).items():
+        limits = [problem.capacity[arc] for arc, _ in problem.graph.out[v]]
+        if not limits:
+            return math.inf
+        bound = max(bound, sum(rates) / sum(limits))
+        # Of the m * links + 1 largest flows, some link carries m + 1.
+        for m in range(min(4, math.ceil(len(rates) / len(limits)))):
+            top = m * len(limits) + 1
+            bound = max(bound, sum(rates[top - m - 1 : top]) / max(limits))
+    return bound
+
+
+def counting_bound(problem: Problem) -> float:
+    if problem.objective == "nodes":
+        return least_nodes(problem)
+    return least_utilisation(problem)

@@ -1,0 +1,1 @@
+"""The report's figures: the table behind each, its drawing and its caption."""

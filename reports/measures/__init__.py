@@ -1,0 +1,1 @@
+"""Results boiled down to tidy tables and advice, before anything is drawn."""

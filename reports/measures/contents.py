@@ -1,0 +1,44 @@
+"""All that one report is made from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from planning.plan import Plan
+from reports.measures.advice import Headline, headline
+from reports.measures.runs import Run, runs_of
+from scenarios.model.scenario import Scenario
+from simulator.availability.result import Availability
+from simulator.drills.result import DrillResult
+from simulator.sweep.result import Results
+
+
+@dataclass(frozen=True, kw_only=True)
+class Contents:
+    """One scenario's sweeps, in the usual order, and what was saved beside them."""
+
+    results: Sequence[Results]
+    availability: Sequence[Availability] = ()
+    drills: Sequence[DrillResult] = ()
+    commands: Sequence[str] = ()
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.results[0].plan.scenario
+
+    @property
+    def plans(self) -> list[Plan]:
+        return [each.plan for each in self.results]
+
+    @cached_property
+    def runs(self) -> list[Run]:
+        return runs_of(self.results)
+
+    @cached_property
+    def headline(self) -> Headline:
+        return headline(self.runs)
+
+    @property
+    def advised(self) -> Run | None:
+        """The run that the headline names; None if no scheme has a plan."""
+        return self.headline.choice.run if self.headline.choice else None

@@ -1,0 +1,221 @@
+"""A run is one scheme in one mode. Its measures here cover single failures only."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from planning.check import Audit
+from planning.plan import Reserved
+from reports.words import run_name
+from scenarios.model.settings import SCHEMES
+from simulator.sweep.result import Results
+from simulator.verdict.judge import HEALTHY, OUTAGE_TOLERANCE_MS, Verdict, judge
+
+
+class Case(NamedTuple):
+    """A worst value, with the failure and the chain or link direction behind it."""
+
+    value: float
+    kind: str
+    element: str
+    failure: int
+    chain: str = ""
+    resource: str = ""
+
+
+class Survival(NamedTuple):
+    """A failure is survived if it loses no chain, own end points aside.
+
+    `degraded` counts those survived but over some limit. `lost_mbps` sums the rest.
+    """
+
+    failures: int
+    survived: int
+    degraded: int
+    lost_mbps: float
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame) -> "Survival":
+        survived, degraded = (rows["lost"] == 0).sum(), rows["degraded"].sum()
+        return cls(len(rows), int(survived), int(degraded), rows["lost_mbps"].sum())
+
+    def __str__(self) -> str:
+        return f"{self.survived:,} of {self.failures:,}"
+
+
+class Run:
+    """The rows of one mode of a sweep, and the worst cases among them."""
+
+    def __init__(
+        self, results: Results, mode: str, verdict: Verdict, reserved: Reserved
+    ) -> None:
+        self.results, self.plan, self.mode = results, results.plan, mode
+        self.scheme = results.plan.scheme
+        self.name = run_name(self.scheme, mode)
+        self.reserved = reserved
+        self.reserved_mbps = reserved.primary_mbps + reserved.backup_mbps
+        self.breaches = self.own(verdict.breaches)
+        self.not_found = self.own(verdict.not_found)
+        self.untested = verdict.untested
+        self.chains, self.links = self.own(results.chains), self.own(results.links)
+        self.violations = self.own(results.violations)
+
+    def own(self, frame: pd.DataFrame) -> pd.DataFrame:
+        return frame[frame["mode"].to_numpy() == self.mode]
+
+    @cached_property
+    def all_outcomes(self) -> pd.DataFrame:
+        """With pairs. `degraded`: running, but overloaded, too slow or out too long."""
+        rows, chains = self.own(self.results.outcomes), self.chains.set_index("chain")
+        at = chains.index.get_indexer(pd.Index(rows["chain"]))
+        limit_ms = chains["max_outage_ms"].to_numpy()[at] + OUTAGE_TOLERANCE_MS
+        late = rows["outage_ms"] > limit_ms
+        running = rows["latency_after_ms"].notna()
+        return rows.assign(
+            rate_mbps=chains["rate_mbps"].to_numpy()[at],
+            degraded=running & (~rows["within_budget"] | rows["overloaded"] | late),
+        )
+
+    @cached_property
+    def all_failures(self) -> pd.DataFrame:
+        """With pairs. `degraded`: loses no chain, but breaks some other limit."""
+        rows, outcomes = self.own(self.results.failures), self.all_outcomes
+        lost = outcomes[outcomes["outcome"] == "lost"]
+        lost_mbps = lost.groupby("failure")["rate_mbps"].sum()
+        strained = rows["failure"].isin(outcomes["failure"][outcomes["degraded"]])
+        return rows.assign(
+            lost_mbps=rows["failure"].map(lost_mbps).fillna(0.0),
+            degraded=(rows["lost"] == 0) & (strained | (rows["violations"] > 0)),
+        )
+
+    @cached_property
+    def failures(self) -> pd.DataFrame:
+        return self.all_failures[self.all_failures["depth"] == 1]
+
+    @cached_property
+    def pairs(self) -> pd.DataFrame:
+        return self.all_failures[self.all_failures["depth"] == 2]
+
+    @cached_property
+    def outcomes(self) -> pd.DataFrame:
+        rows = self.all_outcomes
+        if self.pairs.empty:
+            return rows
+        return rows[rows["failure"].isin(self.failures["failure"])]
+
+    @cached_property
+    def recovered(self) -> pd.DataFrame:
+        return self.outcomes[self.outcomes["outcome"] == "recovered"]
+
+    @cached_property
+    def lost(self) -> pd.DataFrame:
+        return self.outcomes[self.outcomes["outcome"] == "lost"]
+
+    @cached_property
+    def survival(self) -> dict[str, Survival]:
+        """For each kind of single failure that was tried."""
+        kinds = self.failures.groupby("kind", sort=False)
+        return {str(kind): Survival.of(rows) for kind, rows in kinds}
+
+    @cached_property
+    def pair_survival(self) -> Survival:
+        return Survival.of(self.pairs)
+
+    @cached_property
+    def latencies(self) -> pd.DataFrame:
+        """By chain: its highest latency, and the failure that first causes it."""
+        healthy = self.chains.assign(
+            worst_ms=self.chains["latency_ms"], kind="none", element="", failure=HEALTHY
+        )
+        outcomes = self.outcomes
+        slowed = outcomes[outcomes["latency_after_ms"] > outcomes["latency_before_ms"]]
+        worst = slowed.loc[slowed.groupby("chain")["latency_after_ms"].idxmax()]
+        worst = worst.assign(worst_ms=worst["latency_after_ms"])
+        columns = ["chain", "worst_ms", "kind", "element", "failure"]
+        both = pd.concat([worst[columns], healthy[columns]]).drop_duplicates("chain")
+        rows = self.chains.merge(both, on="chain")
+        return rows.assign(headroom_ms=rows["budget_ms"] - rows["worst_ms"])
+
+    @cached_property
+    def link_loads(self) -> pd.DataFrame:
+        """By link direction, as shares of capacity. The peak counts pairs if swept."""
+        capacity = self.links["capacity_mbps"]
+        return self.links.assign(
+            healthy=self.links["healthy_mbps"] / capacity,
+            peak=self.links["peak_mbps"] / capacity,
+        )
+
+    @cached_property
+    def worst_outage(self) -> Case | None:
+        return _extreme(self.recovered, "outage_ms")
+
+    @cached_property
+    def tightest_latency(self) -> Case | None:
+        return _extreme(self.latencies, "headroom_ms", sign=-1)
+
+    @cached_property
+    def busiest_link(self) -> Case | None:
+        return _extreme(self.link_loads, "peak")
+
+    @cached_property
+    def worst_loss(self) -> Case | None:
+        """The failure that loses the most traffic, and its largest lost chain."""
+        case = _extreme(self.failures[self.failures["lost"] > 0], "lost_mbps")
+        if case is None:
+            return None
+        victims = self.lost[self.lost["failure"] == case.failure]
+        return case._replace(chain=victims["chain"].iloc[victims["rate_mbps"].argmax()])
+
+    @property
+    def single_violations(self) -> int:
+        return int((~self.violations["failure"].isin(self.pairs["failure"])).sum())
+
+    @property
+    def sound(self) -> bool:
+        """Whether, with nothing failed, every chain is served within every limit."""
+        return not (self.breaches["failure"] == HEALTHY).any()
+
+    @property
+    def verdict(self) -> str:
+        """`kept`, `broken`, or `partial` if the plan itself declares every breach."""
+        if self.breaches.empty:
+            return "kept"
+        return "partial" if self.breaches["declared"].all() else "broken"
+
+
+def _extreme(rows: pd.DataFrame, column: str, sign: int = 1) -> Case | None:
+    rows = rows[np.isfinite(rows[column])]
+    if rows.empty:
+        return None
+    row: Any = rows.iloc[(sign * rows[column]).argmax()]
+    return Case(
+        float(row[column]),
+        row["kind"],
+        row["element"],
+        int(row["failure"]),
+        row.get("chain", ""),
+        row.get("resource", ""),
+    )
+
+
+def in_order(results: Sequence[Results]) -> list[Results]:
+    return sorted(results, key=lambda each: SCHEMES.index(each.plan.scheme))
+
+
+def runs_of(results: Sequence[Results]) -> list[Run]:
+    """A run for each mode of each scheme that has a plan, in the usual order."""
+    runs: list[Run] = []
+    for each in in_order(results):
+        if each.plan.found:
+            verdict = judge(each)
+            reserved = each.plan.reserved or Audit(each.plan).reserved
+            runs += (Run(each, mode, verdict, reserved) for mode in each.modes)
+    return runs
+
+
+def one_per_scheme(runs: Sequence[Run]) -> list[Run]:
+    """Each scheme's last mode, 1:1 if it ran, for what the mode cannot change."""
+    return list({run.scheme: run for run in runs}.values())

@@ -1,0 +1,1 @@
+"""The one-file HTML page, with its templates, styles and scripts."""

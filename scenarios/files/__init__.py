@@ -1,0 +1,1 @@
+"""Text in and out: decoding, YAML and JSON, typed values, errors, atomic writes."""

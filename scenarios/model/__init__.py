@@ -1,0 +1,1 @@
+"""What is asked, with every default applied: the network, chains and settings."""

@@ -1,0 +1,1 @@
+"""What a heading or attribute means, and its values in our units."""

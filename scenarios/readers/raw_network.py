@@ -1,0 +1,70 @@
+"""A network as its file gives it, before defaults and estimates fill the gaps."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from scenarios.files.yaml_and_json import Place
+from scenarios.schema.keys import ChainEntry
+
+
+@dataclass(kw_only=True)
+class RawNode:
+    id: str
+    cores: float | None = None
+    processing_ms: float | None = None
+    lat: float | None = None
+    lon: float | None = None
+    position_estimated: bool = False
+
+
+@dataclass(kw_only=True)
+class RawLink:
+    """`module_mbps` is capacity on offer for a link that has none installed."""
+
+    a: str
+    b: str
+    id: str | None = None
+    latency_ms: float | None = None
+    length_km: float | None = None
+    capacity_mbps: float | None = None
+    module_mbps: float | None = None
+    risk_groups: tuple[str, ...] = ()
+    place: str = ""
+
+
+class Demand(NamedTuple):
+    """Traffic between two nodes, with no word of the functions it needs."""
+
+    id: str | None
+    source: str
+    target: str
+    rate_mbps: float
+
+
+@dataclass(kw_only=True)
+class RawNetwork:
+    """What one or more network files hold. `directed` is None where they do not say."""
+
+    format: str = ""
+    directed: bool | None = None
+    nodes: list[RawNode] = field(default_factory=list)
+    links: list[RawLink] = field(default_factory=list)
+    demands: list[Demand] = field(default_factory=list)
+    chains: list[tuple[Place | str, ChainEntry]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+class Names:
+    """Hands out ids, adding `#2`, `#3` and so on to one that is taken."""
+
+    def __init__(self, taken: set[str] | None = None) -> None:
+        self.taken = taken or set()
+        self._last: dict[str, int] = {}
+
+    def fresh(self, wanted: str) -> str:
+        name = wanted
+        while name in self.taken:
+            self._last[wanted] = self._last.get(wanted, 1) + 1
+            name = f"{wanted}#{self._last[wanted]}"
+        self.taken.add(name)
+        return name

@@ -1,0 +1,1 @@
+"""Delimited text and workbooks: their cells, and the tables that these make."""

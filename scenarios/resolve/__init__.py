@@ -1,0 +1,1 @@
+"""From a file's keys and sources to a checked `Scenario`, with the gaps filled."""

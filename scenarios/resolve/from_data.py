@@ -1,0 +1,75 @@
+"""From a scenario file's data to a checked `Scenario`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from scenarios.errors import InputError
+from scenarios.files.error_list import Problems, parse_place
+from scenarios.files.yaml_and_json import Place
+from scenarios.model.references import reference_problems
+from scenarios.model.scenario import Function, Scenario
+from scenarios.readers.raw_network import RawNetwork
+from scenarios.readers.sources import read_sources
+from scenarios.resolve.estimates import complete
+from scenarios.resolve.network import apply_entries, risk_groups
+from scenarios.schema.keys import ScenarioFile
+from scenarios.schema.validation import refuse_newer_format, validate
+from scenarios.workload.gather import gather_chains
+
+
+def build_scenario(
+    data: Any,
+    problems: Problems,
+    *,
+    folder: Path,
+    name: str,
+    place: Place = (),
+    read: RawNetwork | None = None,
+) -> Scenario:
+    """Check the data found at `place`, and raise all its problems together.
+
+    `read` is the network's source, where the caller has already read it.
+    """
+    refuse_newer_format(data, problems, place)
+    file = validate(ScenarioFile, data, problems, place)
+    if file is None:
+        raise problems.error()
+    draft = read or _draft(file, folder, problems, (*place, "network"))
+    if not draft.nodes:
+        problems.lacks(
+            (*place, "network"), "has no nodes. Give a source, or list them."
+        )
+        raise problems.error()
+    groups = risk_groups(draft, file.network, problems, (*place, "network"))
+    nodes, links = complete(draft, file.network.defaults)
+    scenario = Scenario(
+        name=file.name or name,
+        nodes=nodes,
+        links=links,
+        risk_groups=groups,
+        functions={key: Function(**dict(f)) for key, f in file.functions.items()},
+        planning=file.planning,
+        recovery=file.recovery,
+        reliability=file.reliability,
+        drills=file.drills,
+    )
+    chains = gather_chains(file, scenario, draft, folder, problems, place)
+    notes = dict.fromkeys((*file.notes, *draft.notes))
+    scenario = replace(scenario, chains=chains, notes=tuple(notes))
+    for where, message in reference_problems(scenario):
+        problems.add((*place, *parse_place(where)), message)
+    problems.raise_any()
+    return scenario
+
+
+def _draft(
+    file: ScenarioFile, folder: Path, problems: Problems, place: Place
+) -> RawNetwork:
+    try:
+        draft = read_sources(file.network, folder)
+    except InputError as error:
+        problems.absorb(error)
+        raise problems.error() from error
+    apply_entries(draft, file.network, problems, place)
+    return draft

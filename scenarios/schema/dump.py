@@ -1,0 +1,83 @@
+"""A scenario as plain data that needs no other file and loads back equal."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from scenarios.model.scenario import Chain, Function, Scenario
+from scenarios.schema.validation import FORMAT
+
+
+def scenario_to_dict(scenario: Scenario) -> dict[str, Any]:
+    """Data for JSON or YAML. Values that the defaults give are left out."""
+    data = {
+        "format": FORMAT,
+        "name": scenario.name,
+        "network": _network(scenario),
+        "functions": {
+            name: _fields(function, vars(Function()))
+            for name, function in scenario.functions.items()
+        },
+        "chains": [_chain(chain) for chain in scenario.chains],
+        "planning": scenario.planning.model_dump(),
+        "recovery": _fields(scenario.recovery),
+        "reliability": scenario.reliability.model_dump(
+            mode="json", by_alias=True, exclude_defaults=True
+        ),
+        "drills": [
+            drill.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+            for drill in scenario.drills
+        ],
+        "notes": list(scenario.notes),
+    }
+    return {key: value for key, value in data.items() if value or key == "chains"}
+
+
+def _network(scenario: Scenario) -> dict[str, Any]:
+    nodes, links = scenario.nodes, scenario.links
+    defaults = {
+        **_commonest("cores", nodes),
+        **_commonest("processing_ms", nodes),
+        **_commonest("capacity_mbps", links),
+    }
+    implied = {**defaults, "position_estimated": False}
+    network = {
+        "defaults": defaults,
+        "nodes": [_fields(node, implied) for node in nodes],
+        "links": [_fields(link, implied) for link in links],
+    }
+    if scenario.risk_groups:
+        network["risk_groups"] = [_fields(group) for group in scenario.risk_groups]
+    return network
+
+
+def _commonest(key: str, elements: Iterable[object]) -> dict[str, Any]:
+    counts = Counter(getattr(element, key) for element in elements)
+    return {key: _plain(counts.most_common(1)[0][0])} if counts else {}
+
+
+def _chain(chain: Chain) -> dict[str, Any]:
+    data = _fields(chain, {"compression": (), "max_latency_ms": math.inf})
+    data.pop("segment_rates_mbps", None)
+    if chain.service:
+        data.setdefault("max_latency_ms", None)  # Or the service's budget would apply.
+    return data
+
+
+def _fields(item: object, implied: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    implied = implied or {}
+    return {
+        key: _plain(value)
+        for key, value in vars(item).items()
+        if value is not None and value != implied.get(key)
+    }
+
+
+def _plain(value: Any) -> Any:
+    """Lists for tuples, and 10 for 10.0, so that equal scenarios are written alike."""
+    if isinstance(value, float):
+        return int(value) if value.is_integer() else float(value)
+    if isinstance(value, (tuple, list)):
+        return [_plain(item) for item in value]
+    return value

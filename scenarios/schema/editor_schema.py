@@ -1,0 +1,59 @@
+"""The JSON Schema of scenario files, for editors to check and complete them."""
+
+from typing import Any
+
+from pydantic.json_schema import GenerateJsonSchema
+
+from scenarios.schema.keys import ScenarioFile
+
+_WITH_UNIT = (
+    r"^\s*([-+]?[0-9.,][0-9.,' ]*([eE][-+]?[0-9]+)?\s*\D*|(OC|STM)[- ]?[0-9]+c?)$"
+)
+_TEXT = {"type": "string"}
+# The short forms that the reader takes beside a key's full form.
+_SHORT_FORMS: dict[tuple[str, str], list[Any]] = {
+    ("Network", "source"): [_TEXT],
+    ("ChainEntry", "functions"): [_TEXT],
+    ("Service", "functions"): [_TEXT],
+    ("Generate", "mix"): [_TEXT, {"type": "array", "items": _TEXT}],
+    ("Demands", "mix"): [_TEXT, {"type": "array", "items": _TEXT}],
+    ("ChainEntry", "mode"): [
+        {"const": 61, "description": "A bare 1:1, as a YAML 1.1 editor reads it."}
+    ],
+}
+
+
+class _AsTyped(GenerateJsonSchema):
+    """Allows what the reader allows: numeric ids, and numbers typed with a unit."""
+
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+    def function_before_schema(self, schema: Any) -> dict[str, Any]:
+        plain = super().function_before_schema(schema)
+        if schema["schema"]["type"] == "str":
+            return plain | {"type": ["string", "number", "boolean"]}
+        if schema["schema"]["type"] == "float":
+            return plain | {"type": ["number", "string"], "pattern": _WITH_UNIT}
+        return plain
+
+
+def scenario_schema() -> dict[str, Any]:
+    """The schema. It checks shape; only the reader can check that ids exist."""
+    schema = ScenarioFile.model_json_schema(schema_generator=_AsTyped)
+    models = schema["$defs"]
+    for (model, key), forms in _SHORT_FORMS.items():
+        full = models[model]["properties"][key]
+        about = {k: full.pop(k) for k in ("description", "default") if k in full}
+        models[model]["properties"][key] = {
+            "anyOf": [*full.get("anyOf", [full]), *forms],
+            **about,
+        }
+    nodes = models["Network"]["properties"]["nodes"]
+    nodes["items"] = {"anyOf": [nodes["items"], {"type": ["string", "number"]}]}
+    schema["properties"]["$schema"] = _TEXT | {"description": "Where this schema is."}
+    return {
+        "$schema": _AsTyped.schema_dialect,
+        **schema,
+        "title": "Chainproof scenario",
+    }

@@ -1,0 +1,1 @@
+"""A scenario's chains: listed, read from tables and demands, or generated."""

@@ -1,0 +1,1 @@
+"""Years of random failures, their intervals, and the analytic figure."""

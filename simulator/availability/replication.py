@@ -1,0 +1,134 @@
+"""One stretch of operation: each element fails and is repaired by its own stream."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cached_property
+from random import Random
+from typing import Any
+
+import numpy as np
+
+from planning.plan import Failure, Plan
+from simulator.engine.clock import NS_PER_HOUR, NS_PER_S
+from simulator.engine.downtime import CAUSE_NAMES, diagnose
+from simulator.engine.failures import single_failures
+from simulator.engine.lifetimes import Lifetime, draw, draw_remaining, lifetimes
+from simulator.engine.network import Network
+from simulator.engine.span import LiveChain, Steps
+from simulator.engine.wiring import Wiring
+
+# What one replication measured, in seconds.
+#   downtime  a row for each chain, a column for each cause
+#   outages   a row for each chain: their count, the sum of their squares, the longest
+#   blame     rows of chain, element, downtime
+#   failures  how often each element failed
+Measured = dict[str, Any]
+# Unmeasured time for the spans to react to whatever is down at the start.
+WARM_UP_NS = NS_PER_HOUR
+
+
+class Ledger:
+    """Adds up the downtime between two instants, by chain, cause and element."""
+
+    def __init__(self, chains: int, opens: int, closes: int) -> None:
+        self.opens, self.closes = opens, closes
+        self.downtime = [[0] * len(CAUSE_NAMES) for _ in range(chains)]
+        self.outages = [[0.0, 0.0, 0.0] for _ in range(chains)]
+        self.blame: dict[tuple[int, Failure], float] = defaultdict(float)
+        self._latest = [(-1, 0.0)] * chains  # The last outage's end and length.
+
+    def note(self, chain: LiveChain, start: int, end: int) -> None:
+        if start < self.opens or end > self.closes:
+            start, end = max(start, self.opens), min(end, self.closes)
+            if end <= start:
+                return
+        index, seconds = chain.index, (end - start) / NS_PER_S
+        cause, culprits = diagnose(chain)
+        self.downtime[index][cause] += end - start
+        for failure in culprits:
+            self.blame[index, failure] += seconds / len(culprits)
+        ended, so_far = self._latest[index]
+        outages = self.outages[index]
+        if ended != start:
+            outages[0] += 1
+            so_far = 0.0
+        length = so_far + seconds
+        outages[1] += length * length - so_far * so_far
+        if length > outages[2]:
+            outages[2] = length
+        self._latest[index] = (end, length)
+
+
+class Operation:
+    """Runs replications of `length_ns`, each from a random moment of steady service.
+
+    An element's stream is seeded by the run, the replication and its own name. So
+    every mode and scheme meets the same failures, and adding an element moves none.
+    """
+
+    def __init__(self, plan: Plan, seed: int, length_ns: int) -> None:
+        self.plan, self.seed, self.length_ns = plan, seed, length_ns
+        self.elements = single_failures(plan)
+        self.lifetimes = lifetimes(plan.scenario, self.elements)
+        self._numbers = {failure: n for n, failure in enumerate(self.elements)}
+        self._networks: dict[str, Network] = {}
+
+    def __reduce__(self) -> tuple:
+        return Operation, (self.plan, self.seed, self.length_ns)
+
+    @cached_property
+    def wiring(self) -> Wiring:
+        return Wiring(self.plan)
+
+    def network(self, mode: str) -> Network:
+        if mode not in self._networks:
+            self._networks[mode] = Network(self.wiring, mode, measuring=False)
+        return self._networks[mode]
+
+    def __call__(self, task: tuple[str, int]) -> Measured:
+        mode, number = task
+        network = self.network(mode)
+        ledger = Ledger(len(network.chains), WARM_UP_NS, WARM_UP_NS + self.length_ns)
+        network.on_outage = ledger.note
+        counts = [0] * len(self.elements)
+        for index, (kind, element) in enumerate(self.elements):
+            if self.lifetimes[index].failures_per_year:
+                rng = Random(f"{self.seed}:{number}:{kind}:{element}")
+                network.env.process(self._live(network, index, rng, ledger, counts))
+        network.env.run()
+        network.restore(network.chains)
+        blame = [(c, self._numbers[f], s) for (c, f), s in ledger.blame.items()]
+        return {
+            "downtime": _array(ledger.downtime, len(CAUSE_NAMES)) / NS_PER_S,
+            "outages": _array(ledger.outages, 3),
+            "blame": _array(blame, 3),
+            "failures": np.array(counts),
+        }
+
+    def _live(
+        self, network: Network, index: int, rng: Random, ledger: Ledger, counts: list
+    ) -> Steps:
+        """Fail and repair until the ledger closes; a crew is always free."""
+        env, failure, life = network.env, self.elements[index], self.lifetimes[index]
+        up_hours, down_hours = _first_cycle(life, rng)
+        while up_hours * NS_PER_HOUR < ledger.closes - env.now:
+            yield env.timeout(round(up_hours * NS_PER_HOUR))
+            network.fail(failure)
+            counts[index] += env.now >= ledger.opens
+            left_ns = ledger.closes - env.now
+            yield env.timeout(round(min(down_hours * NS_PER_HOUR, left_ns + NS_PER_S)))
+            network.repair([failure])
+            up_hours = draw(life.uptime, life.uptime_hours, rng)
+            down_hours = draw(life.repair, life.repair_hours, rng)
+
+
+def _first_cycle(life: Lifetime, rng: Random) -> tuple[float, float]:
+    """The hours to the first failure and of its repair, seen from a random moment."""
+    if rng.random() < life.unavailability:
+        return 0.0, draw_remaining(life.repair, life.repair_hours, rng)
+    up_hours = draw_remaining(life.uptime, life.uptime_hours, rng)
+    return up_hours, draw(life.repair, life.repair_hours, rng)
+
+
+def _array(rows: Sequence[Sequence[float]], width: int) -> np.ndarray:
+    return np.array(rows, dtype=float).reshape(-1, width)

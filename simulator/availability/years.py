@@ -1,0 +1,176 @@
+"""Years of random failures and repairs, and each chain's availability over them."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from planning.plan import Plan
+from scenarios.errors import InputError
+from scenarios.model.operations import Law
+from scenarios.model.settings import Mode
+from simulator.availability.analytic import expected_downtime
+from simulator.availability.confidence import Vector, downtime_interval
+from simulator.availability.replication import Measured, Operation
+from simulator.availability.result import CONFIDENCE, TABLES, Availability
+from simulator.engine.clock import NS_PER_S, NS_PER_YEAR
+from simulator.engine.downtime import CAUSE_NAMES
+from simulator.engine.failures import modes_of
+from simulator.engine.span import LiveChain
+from simulator.fingerprint import run_id
+from simulator.parallel.workers import Progress, run_tasks
+from simulator.sweep.result import table
+
+S_PER_YEAR = NS_PER_YEAR / NS_PER_S
+FEWEST_REPLICATIONS, MOST_REPLICATIONS = 20, 1000
+FEWEST_YEARS, MOST_YEARS = 1e-3, 1e6
+MOST_FAILURES = 1e9
+
+
+def simulate_years(
+    plan: Plan,
+    *,
+    years: float = 100,
+    seed: int = 0,
+    mode: Mode | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    checkpoint: Path | None = None,
+    progress: Progress | None = None,
+) -> Availability:
+    """Operate a plan for `years` under its scenario's `reliability`.
+
+    The time is cut into independent replications, of a year where it can be. Only
+    running sums are kept, so memory does not grow with the years. `jobs`,
+    `scheduler` and `checkpoint` are those of `workers.run_tasks`.
+    """
+    if not plan.found:
+        raise InputError(f"plan: is {plan.status}, so it has no chains to run.")
+    if not FEWEST_YEARS <= years <= MOST_YEARS:
+        raise InputError(
+            f"years: give {FEWEST_YEARS} to {MOST_YEARS:,.0f}, not {years}."
+        )
+    modes = modes_of(plan, mode)
+    count = min(max(math.ceil(years), FEWEST_REPLICATIONS), MOST_REPLICATIONS)
+    operation = Operation(plan, seed, round(years * NS_PER_YEAR / count))
+    _check_work(operation, years)
+    tasks = [(m, number) for m in modes for number in range(count)]
+    settings = ("availability", float(years), seed, modes)
+    measured = run_tasks(
+        operation,
+        tasks,
+        jobs=jobs,
+        scheduler=scheduler,
+        checkpoint=checkpoint,
+        run_id=run_id(plan, *settings) if checkpoint else "",
+        progress=progress,
+    )
+    totals = {m: Totals(operation, m, years) for m in modes}
+    for (m, _), replication in zip(tasks, measured, strict=True):
+        totals[m].add(replication)
+    rows = {
+        "chains": [row for total in totals.values() for row in total.chain_rows()],
+        "blame": [row for total in totals.values() for row in total.blame_rows()],
+        "elements": list(totals[modes[0]].element_rows()),
+    }
+    tables: dict = {name: table(TABLES[name], rows[name]) for name in TABLES}
+    return Availability(
+        plan=plan, modes=modes, years=years, replications=count, seed=seed, **tables
+    )
+
+
+def _check_work(operation: Operation, years: float) -> None:
+    failures = years * sum(life.cycles_per_year for life in operation.lifetimes)
+    if failures > MOST_FAILURES:
+        raise InputError(
+            f"years: {years:g} years would bring about {failures:,.0f} failures, and "
+            f"the limit is {MOST_FAILURES:,.0f}. Give fewer, or check `reliability`."
+        )
+
+
+class Totals:
+    """One mode's sums over its replications, in seconds."""
+
+    def __init__(self, operation: Operation, mode: str, years: float) -> None:
+        self.operation, self.mode, self.years = operation, mode, years
+        self.lifetimes = dict(zip(operation.elements, operation.lifetimes, strict=True))
+        chains = len(operation.plan.chains)
+        self.replications = 0
+        self.downtime = np.zeros((chains, len(CAUSE_NAMES)))
+        self.replication_squares = np.zeros(chains)
+        self.outages, self.outage_squares, self.longest = np.zeros((3, chains))
+        self.blame: dict[tuple[int, int], float] = defaultdict(float)
+        self.failures = np.zeros(len(operation.elements), dtype=int)
+
+    def add(self, measured: Measured) -> None:
+        count, squares, longest = measured["outages"].T
+        self.replications += 1
+        self.downtime += measured["downtime"]
+        self.replication_squares += measured["downtime"].sum(axis=1) ** 2
+        self.outages += count
+        self.outage_squares += squares
+        self.longest = np.maximum(self.longest, longest)
+        self.failures += measured["failures"]
+        for chain, element, seconds in measured["blame"].tolist():
+            self.blame[int(chain), int(element)] += seconds
+
+    def _interval(self, chains: list[LiveChain]) -> tuple[Vector, Vector]:
+        """Bounds on the run's expected downtime.
+
+        The variance is that of independent outages or, where they come in bursts
+        and it is larger, that seen between replications.
+        """
+        total, count = self.downtime.sum(axis=1), self.replications
+        between = (self.replication_squares - total**2 / count) * count / (count - 1)
+        variance = np.maximum(self.outage_squares, between)
+        unseen = np.maximum(self.longest, list(map(self._slowest_repair_s, chains)))
+        return downtime_interval(total, variance, unseen, CONFIDENCE)
+
+    def _slowest_repair_s(self, chain: LiveChain) -> float:
+        sides = (side for span in chain.spans for side in span.sides)
+        lives = (self.lifetimes[f] for side in sides for f in side.route.broken_by)
+        hours = (life.repair_hours for life in lives if life.failures_per_year)
+        return 3600 * max(hours, default=0)
+
+    def chain_rows(self) -> Iterator[tuple]:
+        network = self.operation.network(self.mode)
+        seconds = self.years * S_PER_YEAR
+        least, most = self._interval(network.chains)
+        expected = expected_downtime(network, self.lifetimes)
+        for index, chain in enumerate(network.chains):
+            downtime = self.downtime[index]
+            *shares, error = expected[index]
+            bounds = (downtime.sum(), most[index], least[index])
+            yield (
+                *(self.operation.plan.scheme, self.mode, chain.spec.id),
+                *(max(0.0, 1 - down / seconds) for down in bounds),
+                self.outages[index],
+                downtime.sum() / self.years,
+                *(downtime / self.years),
+                *(max(0.0, 1 - sum(shares)), error),
+                *(share * S_PER_YEAR for share in shares),
+            )
+
+    def blame_rows(self) -> Iterator[tuple]:
+        plan, totals = self.operation.plan, self.downtime.sum(axis=1)
+        ranked = sorted((c, -s, element) for (c, element), s in self.blame.items())
+        for chain, minus_s, element in ranked:
+            yield (
+                *(plan.scheme, self.mode, *self.operation.elements[element]),
+                plan.chains[chain].id,
+                -minus_s / self.years,
+                min(1.0, -minus_s / totals[chain]),
+            )
+
+    def element_rows(self) -> Iterator[tuple]:
+        counted = zip(self.lifetimes.items(), self.failures, strict=True)
+        for (failure, life), count in counted:
+            means = (round(life.failures_per_year, 9), life.repair_hours)
+            laws = (_law_name(life.uptime), _law_name(life.repair))
+            yield self.operation.plan.scheme, *failure, *means, *laws, count
+
+
+def _law_name(law: Law) -> str:
+    return law.distribution + ("" if law.shape is None else f" {law.shape:g}")

@@ -1,0 +1,1 @@
+"""Scripted timelines of failures, repairs, flaps and maintenance."""

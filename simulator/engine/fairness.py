@@ -1,0 +1,62 @@
+"""Who suffers from an overload, and what max-min fair sharing leaves each chain."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simulator.engine.network import Network
+from simulator.engine.span import LiveChain, Side
+
+Vector = NDArray[np.float64]
+
+
+def max_min_rates(weights: Vector, capacities: Vector, demands: Vector) -> Vector:
+    """Raise all flows together, and stop each at its demand or at a full link.
+
+    A unit of flow `f` puts `weights[l, f]` on link `l`.
+    """
+    rates = np.zeros(len(demands))
+    rising = np.ones(len(demands), dtype=bool)
+    while rising.any():
+        pull = weights @ rising
+        spare = np.maximum(capacities - weights @ rates, 0)
+        levels = np.divide(spare, pull, out=np.full(len(pull), np.inf), where=pull > 0)
+        level = levels.min(initial=np.inf)
+        stopped = rising & (demands <= level)
+        if not stopped.any():
+            stopped = rising & (weights[levels.argmin()] > 0)
+        rates[stopped] = np.minimum(demands[stopped], level)
+        rising &= ~stopped
+    return rates
+
+
+def delivered_shares(network: Network) -> dict[LiveChain, float]:
+    """The share delivered now, for each chain that sends through an overload.
+
+    The sides in use make one flow, counted at the chain's source. A 1+1 side that
+    is not selected competes as a flow of its own. Only links limit a flow.
+    """
+    resources = network.wiring.resources
+    overloaded = network.loads.overloaded()
+    row_of = {r: row for row, r in enumerate(overloaded)}
+    sides = dict.fromkeys(
+        side
+        for resource in overloaded
+        for side in network.users[resource]
+        if side.sending and not side.causes
+    )
+    flows: dict[LiveChain | Side, int] = {}
+    weights = np.zeros((len(overloaded), len(sides)))
+    demands = np.zeros(len(sides))
+    for side in sides:
+        chain = side.span.chain
+        flow = chain if side is side.span.selected else side
+        column = flows.setdefault(flow, len(flows))
+        demands[column] = rate = chain.spec.rate_mbps
+        for resource, amount in side.route.uses.items():
+            if resource in row_of and resources[resource].type == "link" and rate:
+                weights[row_of[resource], column] += amount / rate
+    capacities = np.array([resources[r].capacity for r in overloaded], dtype=float)
+    rates = max_min_rates(weights, capacities, demands)
+    shares = np.divide(rates, demands, out=np.ones(len(rates)), where=demands > 0)
+    chains = (side.span.chain for side in sides)
+    return {c: float(shares[flows[c]]) if c in flows else 1.0 for c in chains}

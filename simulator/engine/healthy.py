@@ -1,0 +1,68 @@
+"""The tables that describe a plan with nothing failed."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+
+from simulator.engine.fairness import delivered_shares
+from simulator.engine.loads import CAPACITY_TOLERANCE, LATENCY_TOLERANCE_MS
+from simulator.engine.network import Network
+from simulator.engine.span import LiveChain
+from simulator.engine.wiring import Wiring
+
+DECIMALS = 6
+
+
+def chain_rows(network: Network, mode: str) -> Iterator[tuple]:
+    """The columns of `results.CHAINS` that follow `scheme` and `mode`."""
+    shares = delivered_shares(network)
+    for chain in network.chains:
+        spec, latency_ms = chain.spec, network.latency_ms(chain)
+        yield (
+            *(spec.id, spec.source, spec.target, spec.rate_mbps),
+            round(latency_ms, DECIMALS),
+            round(_backup_latency_ms(network, chain), DECIMALS),
+            spec.max_latency_ms,
+            latency_ms <= spec.max_latency_ms + LATENCY_TOLERANCE_MS,
+            math.nan if spec.max_outage_ms is None else spec.max_outage_ms,
+            round(shares.get(chain, 1.0), DECIMALS),
+            mode if mode == "none" else spec.mode or mode,
+        )
+
+
+def _backup_latency_ms(network: Network, chain: LiveChain) -> float:
+    if all(span.backup is span.primary for span in chain.spans):
+        return math.nan
+    if not network.shared_processing:
+        return sum(span.backup.route.latency_ms for span in chain.spans)
+    latency_ms = 0.0
+    for span in chain.spans:
+        # An on-site standby takes over all of its working instance's requests.
+        side = span.primary if span.backup.route.on_site else span.backup
+        joining = Counter() if side.sending else Counter(side.route.requests)
+        if not side.sending:
+            joining.subtract(side.other.route.requests)
+        latency_ms += network.loads.shared_latency_ms(side.route, joining)
+    return latency_ms
+
+
+def standing_violations(network: Network) -> Iterator[tuple[str, float, float, str]]:
+    """The resource, load, capacity and type of each limit that the plan exceeds."""
+    for index in network.loads.standing:
+        resource = network.wiring.resources[index]
+        load = round(network.loads.healthy[index], DECIMALS)
+        yield resource.name, load, resource.capacity, resource.type
+    yield from _oversized(network.wiring)
+
+
+def _oversized(wiring: Wiring) -> Iterator[tuple[str, float, float, str]]:
+    cores: dict[str, float] = {}
+    for (name, node), count in wiring.instances.items():
+        function = wiring.scenario.function(name)
+        cores[node] = cores.get(node, 0) + count * function.cores
+        if count > function.max_instances:
+            yield f"{name}@{node}:instances", count, function.max_instances, "instances"
+    for node, used in cores.items():
+        limit = wiring.scenario.node_by_id[node].cores
+        if used > limit * (1 + CAPACITY_TOLERANCE):
+            yield f"{node}:cores", round(used, DECIMALS), limit, "cores"

@@ -1,0 +1,79 @@
+"""Each element's failure rate and repair time, and random draws of both."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from random import Random
+
+from planning.plan import Failure
+from scenarios.model.operations import Law
+from scenarios.model.scenario import FIBRE_MS_PER_KM, Scenario
+from simulator.engine.clock import HOURS_PER_YEAR
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lifetime:
+    """How one element alternates between working and being repaired."""
+
+    failures_per_year: float
+    repair_hours: float
+    uptime: Law
+    repair: Law
+
+    @property
+    def uptime_hours(self) -> float:
+        rate = self.failures_per_year
+        return HOURS_PER_YEAR / rate if rate else math.inf
+
+    @property
+    def unavailability(self) -> float:
+        """The long-run share of time down, which holds for any laws."""
+        return self.repair_hours / (self.uptime_hours + self.repair_hours)
+
+    @property
+    def cycles_per_year(self) -> float:
+        """Failures per year on the calendar, repairs included."""
+        return HOURS_PER_YEAR / (self.uptime_hours + self.repair_hours)
+
+
+def lifetimes(scenario: Scenario, failures: Iterable[Failure]) -> list[Lifetime]:
+    """The figures for each failure: its kind's, a link's by length, or its own."""
+    reliability = scenario.reliability
+    own = {(entry.kind, entry.element): entry for entry in reliability.elements}
+    found = []
+    for failure in failures:
+        kind = getattr(reliability, failure.kind)
+        values = {name: getattr(kind, name) for name in Lifetime.__annotations__}
+        if failure.kind == "link":
+            link = scenario.link_by_id[failure.element]
+            km = link.length_km
+            km = link.latency_ms / FIBRE_MS_PER_KM if km is None else km
+            values["failures_per_year"] += kind.failures_per_1000km_year * km / 1000
+        if failure in own:
+            given = {name: getattr(own[failure], name) for name in values}
+            values |= {name: v for name, v in given.items() if v is not None}
+        found.append(Lifetime(**values))
+    return found
+
+
+def draw(law: Law, mean: float, rng: Random) -> float:
+    """A duration of the given mean."""
+    shape = law.shape or 1.0
+    if law.distribution == "lognormal":
+        return rng.lognormvariate(math.log(mean) - shape**2 / 2, shape)
+    return rng.weibullvariate(mean / math.gamma(1 + 1 / shape), shape)
+
+
+def draw_remaining(law: Law, mean: float, rng: Random) -> float:
+    """What is left of the duration that is under way at a random moment.
+
+    Such a moment falls in a duration with odds in proportion to its length, and
+    anywhere within it. Starting from this keeps short runs free of bias.
+    """
+    shape = law.shape or 1.0
+    if law.distribution == "lognormal":
+        whole = rng.lognormvariate(math.log(mean) + shape**2 / 2, shape)
+    else:
+        scale = mean / math.gamma(1 + 1 / shape)
+        whole = scale * rng.gammavariate(1 + 1 / shape, 1) ** (1 / shape)
+    return whole * rng.random()

@@ -1,0 +1,253 @@
+"""The protection state machine: one SimPy process for each span with a backup."""
+
+from collections.abc import Callable, Generator
+
+import simpy
+
+from planning.plan import Failure
+from scenarios.model.scenario import Chain
+from simulator.engine.clock import Clock, nanoseconds
+from simulator.engine.loads import Loads
+from simulator.engine.wiring import Route, SpanWiring, Wiring
+
+Steps = Generator[simpy.Event, None, None]
+
+EVENT_NAMES = (
+    *("fail", "detect", "hold-off", "signal", "switch", "wake", "recover"),
+    *("repair", "wait", "revert", "abort", "cancel", "drain"),
+)
+SIDE_NAMES = ("primary", "backup")
+FAIL, DETECT, HOLD_OFF, SIGNAL, SWITCH, WAKE, RECOVER = range(7)
+REPAIR, WAIT, REVERT, ABORT, CANCEL, DRAIN = range(7, 13)
+
+# What a span's process is waiting for. LEAVING lasts until the sender has switched
+# and ARRIVING until traffic has crossed; STIRRING means it is about to run anyway.
+IDLE, LEAVING, ARRIVING, RESTORING, STIRRING = range(5)
+
+
+class Surroundings:
+    """All that a span knows of the network: the clock, timers, loads and log."""
+
+    loads: Loads
+    metering: bool
+
+    def __init__(self, wiring: Wiring) -> None:
+        self.wiring = wiring
+        self.env = Clock()
+        recovery = wiring.scenario.recovery
+        self.detection_ns = nanoseconds(recovery.detection_ms)
+        self.hold_off_ns = nanoseconds(recovery.hold_off_ms)
+        self.switch_ns = nanoseconds(recovery.switch_ms)
+        self.wait_to_restore_ns = nanoseconds(1000 * recovery.wait_to_restore_s)
+        self.revertive = recovery.revertive
+        self.shared_processing = wiring.shared_processing
+        self.trace: list[int] = []
+        self.log: Callable[[tuple[int, int, int]], object] = len
+        self.on_outage: Callable[[LiveChain, int, int], None] | None = None
+
+    def crossing_ns(self, side: "Side") -> int:
+        """How long traffic takes to cross a side that has just begun to send."""
+        if self.shared_processing and not side.route.on_site:
+            joining = side.route.uses if side.causes else None
+            return nanoseconds(self.loads.shared_latency_ms(side.route, joining))
+        return side.crossing_ns
+
+
+class LiveChain:
+    """A chain in service. It is down while any of its spans is."""
+
+    __slots__ = (
+        *("down", "end_failures", "index", "network", "outage_ns", "since", "spans"),
+        "spec",
+    )
+
+    def __init__(self, network: Surroundings, index: int, spec: Chain) -> None:
+        self.network = network
+        self.index = index
+        self.spec = spec
+        sites = network.wiring.site_failures
+        self.end_failures = frozenset((*sites[spec.source], *sites[spec.target]))
+        self.spans: list[Span] = []
+        self.down = 0
+        self.since = 0
+        self.outage_ns = 0
+
+    def book(self, now: int) -> None:
+        """Count the outage so far. Call this before anything about it changes."""
+        if self.down and now > self.since:
+            self.outage_ns += now - self.since
+            if self.network.on_outage is not None:
+                self.network.on_outage(self, self.since, now)
+        self.since = now
+
+
+class Side:
+    """A span's primary or backup. It is intact when no cause of failure is left."""
+
+    __slots__ = (
+        *("broken_at", "causes", "crossing_ns", "delay_ns", "detected_at"),
+        *("index", "other", "route", "sending", "span"),
+    )
+
+    def __init__(self, span: "Span", index: int, route: Route, sending: bool) -> None:
+        self.span = span
+        self.index = index
+        self.route = route
+        self.sending = sending
+        self.other = self
+        self.causes: list[Failure] = []
+        self.broken_at = 0
+        self.detected_at: int | None = None
+        self.delay_ns = nanoseconds(route.delay_ms)
+        self.crossing_ns = 0 if route.on_site else nanoseconds(route.latency_ms)
+
+
+class Span:
+    """What switches as one. It acts on detected faults, never on the faults themselves.
+
+    `selected` is the side that the receiver takes. Traffic arrives while that side
+    is intact and sending. With no backup, both sides are the same object.
+    """
+
+    __slots__ = (
+        *("_bell", "_process", "_state", "backup", "chain", "idle_backup", "name"),
+        *("network", "primary", "selected", "stopped_by", "up"),
+    )
+
+    def __init__(
+        self, chain: LiveChain, index: int, wiring: SpanWiring, idle_backup: bool
+    ) -> None:
+        self.network = chain.network
+        self.chain = chain
+        self.name = wiring.name
+        self.idle_backup = idle_backup
+        self.primary = self.backup = Side(self, 2 * index, wiring.primary, True)
+        self.selected = self.primary
+        self.up = True
+        self.stopped_by: Failure | None = None
+        self._state = STIRRING
+        if wiring.backup is not None:
+            self.backup = Side(self, 2 * index + 1, wiring.backup, not idle_backup)
+            self.primary.other, self.backup.other = self.backup, self.primary
+            self._process = self.network.env.process(self._protect())
+
+    @property
+    def sides(self) -> tuple[Side, ...]:
+        if self.backup is self.primary:
+            return (self.primary,)
+        return self.primary, self.backup
+
+    def _protect(self) -> Steps:
+        while True:
+            try:
+                if self._must_leave():
+                    yield from self._switch(self.selected, self.selected.other)
+                elif self._may_revert():
+                    yield from self._wait_to_restore()
+                else:
+                    self._state = IDLE
+                    self._bell = simpy.Event(self.network.env)
+                    yield self._bell
+            except simpy.Interrupt as interrupt:
+                self._give_up(interrupt.cause)
+
+    def _must_leave(self) -> bool:
+        side = self.selected
+        return side.detected_at is not None and side.other.detected_at is None
+
+    def _may_revert(self) -> bool:
+        return (
+            self.selected is not self.primary
+            and self.primary.detected_at is None
+            and self.backup.detected_at is None
+            and self.network.revertive
+        )
+
+    def notice(self) -> None:
+        """Re-evaluate every input, because a fault was detected or has cleared."""
+        state = self._state
+        if state == IDLE:
+            if self._must_leave() or self._may_revert():
+                self._state = STIRRING
+                self._bell.succeed()
+        elif (
+            (state == LEAVING and not self._must_leave())
+            or (state == ARRIVING and self.selected.other.detected_at is not None)
+            or (state == RESTORING and not self._may_revert())
+        ):
+            self._state = STIRRING
+            self._process.interrupt(state)
+
+    def _switch(self, old: Side, new: Side) -> Steps:
+        network = self.network
+        env, log, after = network.env, network.log, network.env.after
+        self._state = LEAVING
+        assert old.detected_at is not None
+        if (hold_off_ns := old.detected_at + network.hold_off_ns - env.now) > 0:
+            yield after(hold_off_ns)
+            log((env.now, HOLD_OFF, old.index))
+        if self.idle_backup:
+            yield after(new.delay_ns)
+            log((env.now, SIGNAL, new.index))
+        yield after(network.switch_ns)
+        log((env.now, SWITCH, new.index))
+        if self.idle_backup:
+            self._state = ARRIVING
+            self._bridge(new)
+            # Shared processing waits even for no time, so that the spans that
+            # switch at one instant all count each other's requests.
+            if new.route.wake_ns or network.shared_processing:
+                yield after(new.route.wake_ns)
+            log((env.now, WAKE, new.index))
+            yield after(network.crossing_ns(new))
+        self.selected = new
+        self.refresh()
+
+    def _wait_to_restore(self) -> Steps:
+        network = self.network
+        self._state = RESTORING
+        network.log((network.env.now, WAIT, self.primary.index))
+        yield network.env.after(network.wait_to_restore_ns)
+        network.log((network.env.now, REVERT, self.primary.index))
+        self.move(self.primary)
+
+    def _give_up(self, state: object) -> None:
+        event = CANCEL if state == RESTORING else ABORT
+        self.network.log((self.network.env.now, event, self.selected.other.index))
+        self.move(self.selected)
+
+    def drain(self, side: Side) -> None:
+        """Move working traffic to `side` ahead of maintenance on the other."""
+        self.network.log((self.network.env.now, DRAIN, side.index))
+        self.move(side)
+
+    def move(self, side: Side) -> None:
+        """Send and select on `side` in one step, which loses no traffic."""
+        if not side.sending:
+            self._bridge(side)
+        self.selected = side
+        self.refresh()
+
+    def _bridge(self, side: Side) -> None:
+        """Make `side` the only one that sends, as 1:1 does."""
+        side.sending, side.other.sending = True, False
+        if self.network.metering:
+            if not side.other.causes:
+                self.network.loads.remove(side.other.route)
+            if not side.causes:
+                self.network.loads.add(side.route)
+
+    def refresh(self) -> None:
+        """Tell the chain if traffic has just stopped or started to arrive."""
+        side = self.selected
+        up = side.sending and not side.causes
+        if up != self.up:
+            now = self.network.env.now
+            self.chain.book(now)
+            self.up = up
+            if up:
+                self.chain.down -= 1
+                self.network.log((now, RECOVER, side.index))
+            else:
+                self.chain.down += 1
+                self.stopped_by = side.causes[0] if side.causes else self.stopped_by

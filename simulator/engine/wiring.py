@@ -1,0 +1,219 @@
+"""A plan cut into spans: what each side uses, and which failures break it."""
+
+import math
+from array import array
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from planning.plan import ChainPlan, Copy, Failure, Plan
+from scenarios.errors import InputError
+from scenarios.model.scenario import Chain
+from simulator.engine.clock import nanoseconds
+
+MBIT_PER_MB = 8
+
+
+class Resource(NamedTuple):
+    """A link direction, a function on a node, or that function's on-site standby."""
+
+    name: str
+    type: Literal["link", "function", "standby"]
+    capacity: float
+    instances: int = 1
+    processing_ms: float = 0
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
+class Route:
+    """One side of a span.
+
+    It puts `amounts`, in Mbit/s or requests, on `resources`; kept flat, they cost a
+    large sweep few cache misses. `requests` has the resource behind each function in
+    turn. `latency_ms` is under `processing: fixed`.
+    """
+
+    resources: tuple[int, ...]
+    amounts: Sequence[float]
+    requests: tuple[int, ...]
+    delay_ms: float
+    latency_ms: float
+    wake_ns: int
+    on_site: bool
+    broken_by: frozenset[Failure]
+
+    @property
+    def uses(self) -> dict[int, float]:
+        return dict(zip(self.resources, self.amounts, strict=True))
+
+
+class SpanWiring(NamedTuple):
+    """What switches as one. `chain` indexes `Wiring.chains`."""
+
+    chain: int
+    name: str
+    primary: Route
+    backup: Route | None
+
+
+class _Leg(NamedTuple):
+    """A segment's path, from its first node."""
+
+    start: str
+    links: tuple[str, ...]
+    rate_mbps: float
+
+
+class Wiring:
+    """All that is fixed about a plan, shared by every mode and failure.
+
+    Link `i` of the scenario is resource `2 i` from a to b, and `2 i + 1` back.
+    `site_failures` gives, for each node, the failures that take down the whole site.
+    """
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.scenario = scenario = plan.scenario
+        self.shared_processing = scenario.planning.processing == "shared"
+        self.chains = [scenario.chain_by_id[placed.id] for placed in plan.chains]
+        self.instances: dict[tuple[str, str], int] = defaultdict(int)
+        for instance in plan.instances:
+            self.instances[instance.function, instance.node] += instance.count
+        self.resources = [
+            Resource(f"{link.id}:{start}>{end}", "link", link.capacity_mbps)
+            for link in scenario.links
+            for start, end in ((link.a, link.b), (link.b, link.a))
+        ]
+        self.functions: dict[tuple[str, str, bool], int] = {}
+        self._hops = self._index_hops()
+        self._quantum = _quantum(plan)
+        self.spans = [
+            SpanWiring(index, *span)
+            for index, placed in enumerate(plan.chains)
+            for span in self._spans(self.chains[index], placed)
+        ]
+
+    def _index_hops(self) -> dict[tuple[str, str], tuple]:
+        """For a link and the node it is left from: resource, far end, delay, causes."""
+        sites = {node.id: [Failure("node", node.id)] for node in self.scenario.nodes}
+        links = {link.id: [Failure("link", link.id)] for link in self.scenario.links}
+        for group in self.scenario.risk_groups:
+            for members, causes in ((group.nodes, sites), (group.links, links)):
+                for member in members:
+                    causes[member].append(Failure("group", group.id))
+        self.site_failures = {node: tuple(causes) for node, causes in sites.items()}
+        return {
+            (link.id, start): (
+                2 * index + back,
+                end,
+                link.latency_ms,
+                frozenset((*links[link.id], *sites[start], *sites[end])),
+            )
+            for index, link in enumerate(self.scenario.links)
+            for back, (start, end) in enumerate(((link.a, link.b), (link.b, link.a)))
+        }
+
+    def _spans(
+        self, chain: Chain, placed: ChainPlan
+    ) -> Iterator[tuple[str, Route, Route | None]]:
+        primary, backup = placed.primary, placed.backup
+        if self.plan.scheme != "virtual-link":
+            spare = self._copy_route(chain, backup) if backup else None
+            yield "chain", self._copy_route(chain, primary), spare
+            return
+        spares = backup and _legs(chain, backup)
+        for index, leg in enumerate(_legs(chain, primary)):
+            if leg.links:
+                spare = self._route([spares[index]], []) if spares else None
+                yield f"segment-{index}", self._route([leg], []), spare
+            if index < len(chain.functions):
+                request = [(chain.functions[index], primary.hosts[index])]
+                yield (
+                    f"function-{index}",
+                    self._route([], request, on_site=True),
+                    self._route([], request, on_site=True, standby=True),
+                )
+
+    def _copy_route(self, chain: Chain, copy: Copy) -> Route:
+        requests = zip(chain.functions, copy.hosts, strict=True)
+        return self._route(_legs(chain, copy), requests)
+
+    def _route(
+        self,
+        legs: Iterable[_Leg],
+        placed: Iterable[tuple[str, str]],
+        *,
+        on_site: bool = False,
+        standby: bool = False,
+    ) -> Route:
+        uses: dict[int, float] = defaultdict(float)
+        causes: set[Failure] = set()
+        delay_ms = sum(self._walk(leg, uses, causes) for leg in legs)
+        recovery = self.scenario.recovery
+        sync_mbps = recovery.onsite_sync_mbps if on_site else recovery.offsite_sync_mbps
+        requests, wake_ms = [], 0.0
+        for name, node in placed:
+            requests.append(self._function_resource(name, node, standby))
+            uses[requests[-1]] += 1
+            causes.update(self.site_failures[node], [Failure("host", node)])
+            if not standby:
+                causes.add(Failure("vnf", f"{name}@{node}"))
+            function = self.scenario.function(name)
+            move_ms = 1000 * function.state_mb * MBIT_PER_MB / sync_mbps
+            wake_ms = max(wake_ms, function.activation_ms + move_ms)
+        processing_ms = sum(self.resources[r].processing_ms for r in requests)
+        return Route(
+            resources=tuple(uses),
+            amounts=array("d", uses.values()),
+            requests=tuple(requests),
+            delay_ms=delay_ms,
+            latency_ms=delay_ms + processing_ms,
+            wake_ns=nanoseconds(wake_ms),
+            on_site=on_site,
+            broken_by=frozenset(causes),
+        )
+
+    def _walk(self, leg: _Leg, uses: dict[int, float], causes: set[Failure]) -> float:
+        """Add a segment's load and causes of failure, and return its delay."""
+        rate = round(leg.rate_mbps / self._quantum) * self._quantum
+        node, delay_ms = leg.start, 0.0
+        for link in leg.links:
+            if (link, node) not in self._hops:
+                raise InputError(f"plan: link {link!r} does not leave node {node!r}.")
+            resource, node, hop_ms, hop_causes = self._hops[link, node]
+            uses[resource] += rate
+            delay_ms += hop_ms
+            causes |= hop_causes
+        return delay_ms
+
+    def _function_resource(self, name: str, node: str, standby: bool) -> int:
+        if (name, node, standby) not in self.functions:
+            count = self.instances.get((name, node), 0)
+            each = self.scenario.function(name).max_requests
+            capacity = count * (math.inf if each is None else each) if count else 0
+            self.functions[name, node, standby] = len(self.resources)
+            self.resources.append(
+                Resource(
+                    f"{name}@{node}",
+                    "standby" if standby else "function",
+                    math.inf if standby else capacity,
+                    max(1, count),
+                    self.scenario.node_by_id[node].processing_ms,
+                )
+            )
+        return self.functions[name, node, standby]
+
+
+def _legs(chain: Chain, copy: Copy) -> list[_Leg]:
+    starts = (chain.source, *copy.hosts)
+    return list(map(_Leg, starts, copy.segments, chain.segment_rates_mbps))
+
+
+def _quantum(plan: Plan) -> float:
+    """A power of two such that sums of its multiples are exact on any link.
+
+    Loads are added and taken away millions of times, and must not drift.
+    """
+    most_mbps = 2 * sum(sum(c.segment_rates_mbps) for c in plan.scenario.chains)
+    return 2.0 ** (math.frexp(max(most_mbps, 1.0))[1] - 52)

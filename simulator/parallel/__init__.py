@@ -1,0 +1,1 @@
+"""Running tasks on many cores or a cluster, and resuming them."""

@@ -1,0 +1,1 @@
+"""The results folder: CSV tables, plans and the manifests that tie them."""

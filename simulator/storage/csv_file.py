@@ -1,0 +1,99 @@
+"""CSV files in which text stays text, for spreadsheets and on reading back.
+
+Text that a spreadsheet would run as a formula gets an apostrophe in front, and so
+does text that starts with one, which makes the change reversible.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scenarios.errors import InputError
+from scenarios.files.atomic import replacing
+
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+ROWS_AT_ONCE = 200_000
+# From 3.1 pandas reads floats exactly by default, and deprecates the option.
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+_EXACT_FLOATS: dict = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
+
+
+def write_csv(frame: pd.DataFrame, path: Path) -> None:
+    """Write `frame` atomically as UTF-8, without its index."""
+    with replacing(Path(path)) as scratch:
+        write_rows([frame], scratch)
+
+
+def write_rows(frames: Sequence[pd.DataFrame], path: Path) -> None:
+    """Write like frames as one table, for callers that rename files themselves."""
+    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        file.write(",".join(_cell(str(name)) for name in frames[0].columns) + "\n")
+        for frame in frames:
+            for start in range(0, len(frame), ROWS_AT_ONCE):
+                part = frame.iloc[start : start + ROWS_AT_ONCE]
+                rows = zip(*(_cells(column) for _, column in part.items()), strict=True)
+                file.write("\n".join(map(",".join, rows)) + "\n")
+
+
+def _cells(column: pd.Series) -> list[str]:
+    # Values repeat a great deal, so formatting each once beats `to_csv` severalfold.
+    codes, values = pd.factorize(column)
+    cells = [*map(_cell, values.tolist()), ""]  # A missing value has the code -1.
+    return np.array(cells, dtype=object)[codes].tolist()
+
+
+def _cell(value: object) -> str:
+    if not isinstance(value, str):
+        if isinstance(value, int | float | np.number | np.bool_):
+            return str(value)
+        value = str(value)
+    if value.startswith(FORMULA_STARTS):
+        value = "'" + value
+    # Spreadsheets in many languages split on semicolons and tabs as well.
+    if any(mark in value for mark in ',";\t\n\r'):
+        return '"' + value.replace('"', '""') + '"'
+    return value
+
+
+def read_csv(path: Path, columns: Mapping[str, type] | None = None) -> pd.DataFrame:
+    """Read what `write_csv` wrote.
+
+    `columns` gives the type (str, float, int or bool) of each column that must be
+    there. Any other is read as text, since `007` or `NA` may be an id.
+    """
+    columns = columns or {}
+    types: Any = defaultdict(lambda: str, columns)
+    try:
+        frame = pd.read_csv(
+            path,
+            dtype=types,
+            encoding="utf-8-sig",
+            keep_default_na=False,
+            na_values={name: [""] for name in columns if columns[name] is float},
+            index_col=False,
+            **_EXACT_FLOATS,
+        )
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from error
+    except (ValueError, OverflowError, TypeError) as error:
+        cause = " ".join(str(error).split())
+        raise InputError(f"{path}: the table is damaged: {cause}.") from error
+    if missing := [name for name in columns if name not in frame.columns]:
+        raise InputError(f"{path}, line 1: no column is named {missing[0]!r}.")
+    for name in frame.columns:
+        if columns.get(name, str) is str:
+            frame[name] = _restored(frame[name])
+    return frame
+
+
+def _restored(column: pd.Series) -> pd.Series:
+    marked = {
+        text: text[1:]
+        for text in column.unique()
+        if isinstance(text, str) and text[:1] == "'" and text[1:2] in FORMULA_STARTS
+    }
+    return column.map(lambda text: marked.get(text, text)) if marked else column

@@ -1,0 +1,223 @@
+"""Saving results to a folder, and loading them back whole."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, TypeVar, get_type_hints
+
+from pydantic import TypeAdapter, ValidationError
+
+from planning.plan import Plan
+from scenarios.errors import InputError
+from simulator.availability import result as years_result
+from simulator.availability.result import Availability
+from simulator.drills import result as drill_result
+from simulator.drills.result import DrillResult
+from simulator.storage.folder import (
+    Entry,
+    Listed,
+    Part,
+    check_writable,
+    holds_plan,
+    is_current,
+    listing,
+    plan_file,
+    read_part,
+    scenario_digest,
+    write_part,
+)
+from simulator.sweep import result as results
+from simulator.sweep.result import Results
+
+SWEEP = Part("sweep", results.TABLES)
+AVAILABILITY = Part("availability", years_result.TABLES, "availability_", "chains")
+DRILLS = Part("drills", drill_result.TABLES, "drill_")
+PARTS = (SWEEP, AVAILABILITY, DRILLS)
+
+Saved = TypeVar("Saved", Results, Availability, DrillResult)
+
+
+def save_results(
+    results: Sequence[Results],
+    folder: str | Path,
+    *,
+    command: str | None = None,
+    keep_others: bool = False,
+) -> None:
+    """Write each scheme's plan and the sweep's tables, replacing the folder's sweep.
+
+    With `keep_others`, the folder's sweeps of other schemes stay if they are of the
+    same scenario. `command` is the command line to record.
+    """
+    folder = Path(folder)
+    entries = [_entry(result, SWEEP, command) for result in results]
+    schemes = [result.plan.scheme for result in results]
+    if len(set(schemes)) < len(schemes):
+        raise InputError(f"{folder}: a folder holds one sweep for each scheme.")
+    if keep_others:
+        write_part(folder, SWEEP, entries + _others(folder, SWEEP, entries))
+        return
+    earlier = []
+    with suppress(InputError):
+        earlier = _current(folder, SWEEP)
+    write_part(folder, SWEEP, entries)
+    used = {e.scheme for part in PARTS for e in _readable(folder, part)}
+    for scheme in {listed.scheme for listed in earlier} - used:
+        plan_file(folder, scheme).unlink(missing_ok=True)
+
+
+def load_results(folder: str | Path) -> list[Results]:
+    """The folder's sweeps, in the usual order of schemes."""
+    folder = Path(folder)
+    if not folder.is_dir():
+        raise InputError(f"{folder}: there is no such folder.")
+    if not SWEEP.manifest(folder).exists():
+        raise InputError(
+            f"{folder}: holds no sweep, as {SWEEP.manifest(folder).name} is missing. "
+            "Make one with `chainproof run` or `chainproof simulate`."
+        )
+    entries = listing(folder, SWEEP)
+    for listed in entries:
+        if not is_current(folder, listed):
+            raise InputError(
+                f"{plan_file(folder, listed.scheme)}: is missing, or has changed since "
+                "the tables beside it were made. Simulate it again."
+            )
+    return _load(Results, folder, SWEEP, entries)
+
+
+def save_availability(
+    result: Availability, folder: str | Path, *, command: str | None = None
+) -> None:
+    """Add to a folder, replacing only this scheme's earlier availability."""
+    _add(Path(folder), AVAILABILITY, [_entry(result, AVAILABILITY, command)])
+
+
+def load_availability(folder: str | Path) -> list[Availability]:
+    """The folder's availability results that are current, if any."""
+    folder = Path(folder)
+    return _load(Availability, folder, AVAILABILITY, _fitting(folder, AVAILABILITY))
+
+
+def save_drills(
+    drills: Sequence[DrillResult], folder: str | Path, *, command: str | None = None
+) -> None:
+    """Add to a folder, replacing only earlier drills of the same scheme and id."""
+    entries = [_entry(d, DRILLS, command)._replace(label=d.drill.id) for d in drills]
+    _add(Path(folder), DRILLS, entries)
+
+
+def load_drills(folder: str | Path) -> list[DrillResult]:
+    """The folder's drill results that are current, if any."""
+    return _load(DrillResult, Path(folder), DRILLS, _fitting(Path(folder), DRILLS))
+
+
+def stale_results(folder: str | Path) -> list[str]:
+    """A sentence for each saved result that the loaders skip as another plan's."""
+    folder = Path(folder)
+    stale = {
+        f"The {part.name} tables for {listed.scheme} in {folder} are from an earlier "
+        "plan or scenario, and are left out.": None
+        for part in (AVAILABILITY, DRILLS)
+        for listed in _readable(folder, part)
+        if listed not in _fitting(folder, part)
+    }
+    return list(stale)
+
+
+def check_folder(folder: str | Path, plan: Plan, part: Part) -> None:
+    """Say, before any long work, if a part's results could not be added here.
+
+    Availability and drills only join a folder: they never displace another part.
+    """
+    folder = Path(folder)
+    check_writable(folder, part)
+    listing(folder, part)
+    if part is SWEEP:
+        return
+    for other in (other for other in PARTS if other is not part):
+        for listed in _fitting(folder, other):
+            if listed.scheme == plan.scheme:
+                fits = holds_plan(folder, plan)
+            else:
+                fits = listed.scenario == scenario_digest(plan)
+            if not fits:
+                raise InputError(
+                    f"{folder}: holds {other.name} results of a different plan or "
+                    f"scenario ({plan_file(folder, listed.scheme)}). "
+                    "Choose another folder."
+                )
+
+
+def _current(folder: Path, part: Part) -> list[Listed]:
+    return [listed for listed in listing(folder, part) if is_current(folder, listed)]
+
+
+def _readable(folder: Path, part: Part) -> list[Listed]:
+    with suppress(InputError):
+        return listing(folder, part)
+    return []
+
+
+def _fitting(folder: Path, part: Part) -> list[Listed]:
+    """The current entries that are of the sweep's scenario, if there is a sweep."""
+    swept = {listed.scenario for listed in _readable(folder, SWEEP)}
+    return [e for e in _current(folder, part) if not swept or e.scenario in swept]
+
+
+def _others(folder: Path, part: Part, entries: Sequence[Entry]) -> list[Entry]:
+    """The saved entries that are still current beside the new ones."""
+    plans = {entry.plan.scheme: entry.plan for entry in entries}
+    scenarios = set(map(scenario_digest, plans.values()))
+    replaced = {(entry.plan.scheme, entry.label) for entry in entries}
+    staying = [
+        listed
+        for listed in _current(folder, part)
+        if (listed.scheme, listed.label) not in replaced
+        and listed.scenario in scenarios
+        and (listed.scheme not in plans or holds_plan(folder, plans[listed.scheme]))
+    ]
+    return read_part(folder, part, staying)
+
+
+def _add(folder: Path, part: Part, entries: list[Entry]) -> None:
+    for plan in {entry.plan.scheme: entry.plan for entry in entries}.values():
+        check_folder(folder, plan, part)
+    write_part(folder, part, _others(folder, part, entries) + entries)
+
+
+def _settings(kind: type, part: Part) -> dict[str, TypeAdapter]:
+    """The fields of a result that are neither its plan nor its tables."""
+    hints = get_type_hints(kind)
+    names = (f.name for f in fields(kind) if f.name not in ("plan", *part.tables))
+    return {name: TypeAdapter(hints[name]) for name in names}
+
+
+def _entry(result: Any, part: Part, command: str | None) -> Entry:
+    settings = {
+        name: adapter.dump_python(getattr(result, name), mode="json", exclude_none=True)
+        for name, adapter in _settings(type(result), part).items()
+    }
+    settings["command"] = command or result.command
+    tables = {name: getattr(result, name) for name in part.tables}
+    return Entry(result.plan, settings, tables)
+
+
+def _load(
+    kind: type[Saved], folder: Path, part: Part, wanted: Sequence[Listed]
+) -> list[Saved]:
+    loaded = []
+    for entry in read_part(folder, part, wanted):
+        try:
+            values: dict[str, Any] = {
+                name: adapter.validate_python(entry.settings[name])
+                for name, adapter in _settings(kind, part).items()
+            }
+        except (KeyError, ValidationError) as error:
+            raise InputError(
+                f"{part.manifest(folder)}: the settings of {entry.plan.scheme} are "
+                "damaged. Make the results again."
+            ) from error
+        loaded.append(kind(plan=entry.plan, **{**entry.tables, **values}))
+    return loaded

@@ -1,0 +1,192 @@
+"""What a sweep measured, as tidy tables. Each column is defined here.
+
+Times are in milliseconds and rates in Mbit/s. A missing number is NaN and missing
+text is empty. Every table starts with `scheme` and `mode`: `1+1`, `1:1`, or `none`
+for `unprotected`. That is the mode of the sweep; a chain's own `mode` overrides it.
+
+A failure is named by `kind` and `element`, such as `link` and `A-B`. A pair is
+`link+node` and `A-B + C`. The number in `failure` is the safe key to join on.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from planning.plan import Plan
+from scenarios.model.settings import FailureKind
+from simulator.notebook import html_tables
+
+Columns = Mapping[str, type]
+
+RUN: Columns = {"scheme": str, "mode": str}
+FAILED: Columns = {**RUN, "kind": str, "element": str}
+
+# A row for each chain that a failure touches (either side), slows or overloads.
+OUTCOMES: Columns = {
+    **FAILED,
+    "chain": str,
+    "outcome": str,  # unaffected, recovered, lost (down until repair) or endpoint
+    "outage_ms": float,  # from the failure; if lost or endpoint, the wait for repair
+    "lost_mbit": float,  # the chain's rate at its source times the outage
+    "latency_before_ms": float,
+    "latency_after_ms": float,  # while the failure lasts; NaN if lost or endpoint
+    "within_budget": bool,  # it has a latency after, and that is within its budget
+    "overloaded": bool,  # it sends traffic through an overloaded link or function
+    "switching_ms": float,  # the outage less detection; NaN unless recovered
+    "budget_ms": float,  # the latency budget; infinite if it has none
+    "delivered_share": float,  # 0 to 1, max-min fair on overloaded links; 0 if down
+    "switched": str,  # the spans now on their backup, with spaces between; see EVENTS
+    "promised": bool,  # the scheme promises to survive this failure; never a pair
+    "failure": int,
+}
+
+# A row for each resource over its capacity. One that is so with nothing failed has
+# the kind `none`, and comes again only under failures that load it further.
+VIOLATIONS: Columns = {
+    **FAILED,
+    "resource": str,  # LINK:FROM>TO, FW@A, A:cores or FW@A:instances
+    "load": float,  # the highest: Mbit/s, requests, cores or instances
+    "capacity": float,
+    "duration_ms": float,  # NaN if it never ends: kind `none`, or no reverting
+    "resource_type": str,  # link, function, cores or instances
+    "start_ms": float,  # from the failure
+    "promised": bool,  # true for the kind `none`
+    "failure": int,  # -1 for the kind `none`
+}
+
+# What each span did under each single failure, in order of time. Pairs have no log.
+#   fail       the side broke            detect    the receiver saw that
+#   hold-off   the hold-off ran out      signal    the request reached the sender
+#   switch     the side was selected     wake      its standby functions are awake
+#   recover    traffic arrives again     repair    the side is whole again
+#   wait       wait-to-restore began     revert    traffic is back on the primary
+#   abort      a switch was given up     cancel    wait-to-restore was stopped
+#   drain      traffic moved to the side, without loss, ahead of maintenance
+# `hold-off` appears only if it is set, and `signal` and `wake` only under 1:1.
+EVENTS: Columns = {
+    **FAILED,
+    "chain": str,
+    "span": str,  # `chain`, or `segment-K` or `function-K`, counted from 0
+    "time_ms": float,  # from the failure
+    "event": str,
+    "side": str,  # primary or backup: the one that broke, or the one moved to
+    "failure": int,
+}
+
+# A row for each failure simulated in each mode, even if it touches nothing.
+FAILURES: Columns = {
+    **FAILED,
+    "failure": int,
+    "depth": int,  # 1, or 2 for a pair
+    "promised": bool,
+    "repair_ms": float,  # when the last of its elements is repaired
+    "recovered": int,  # how many chains have this outcome
+    "lost": int,
+    "endpoint": int,
+    "violations": int,
+    "first_kind": str,
+    "first_element": str,
+    "second_kind": str,  # empty unless it is a pair
+    "second_element": str,
+}
+
+# A row for each planned chain in each mode, with nothing failed.
+CHAINS: Columns = {
+    **RUN,
+    "chain": str,
+    "source": str,
+    "target": str,
+    "rate_mbps": float,
+    "latency_ms": float,
+    "backup_latency_ms": float,  # were it alone to switch every span; NaN if none can
+    "budget_ms": float,
+    "within_budget": bool,  # of `latency_ms`
+    "max_outage_ms": float,  # NaN if it has no limit
+    "delivered_share": float,
+    "chain_mode": str,  # the mode that this chain ran in
+}
+
+# A row for each link direction in each mode.
+LINKS: Columns = {
+    **RUN,
+    "resource": str,  # LINK:FROM>TO
+    "link": str,
+    "from_node": str,
+    "to_node": str,
+    "capacity_mbps": float,
+    "healthy_mbps": float,
+    "peak_mbps": float,  # the capacity that would have sufficed for the whole sweep
+    "kind": str,  # the first failure to set the peak; `none` if no failure raises it
+    "element": str,
+    "failure": int,  # -1 for the kind `none`
+}
+
+# A row for each minimal cut of each chain: a failure that loses it, or a pair that
+# does although neither half does alone. Its own end points are left out.
+CUTS: Columns = {**FAILED, "chain": str, "depth": int, "failure": int}
+
+TABLES: Mapping[str, Columns] = {
+    "outcomes": OUTCOMES,
+    "violations": VIOLATIONS,
+    "events": EVENTS,
+    "failures": FAILURES,
+    "chains": CHAINS,
+    "links": LINKS,
+    "cuts": CUTS,
+}
+
+
+def table(columns: Columns, data: object = None) -> pd.DataFrame:
+    """A frame with just these columns and types, from rows or from named columns."""
+    frame = pd.DataFrame(data, columns=list(columns))  # type: ignore[call-overload]
+    return frame.astype(dict(columns))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Results:
+    """One plan's sweep. The tables are empty if no plan was found.
+
+    `kinds` are the kinds of failure swept. `sample` is how many pairs were drawn
+    with `seed`, or None if none was left out. `command` is the command line that
+    made saved results.
+    """
+
+    plan: Plan
+    outcomes: pd.DataFrame
+    violations: pd.DataFrame
+    events: pd.DataFrame
+    failures: pd.DataFrame
+    chains: pd.DataFrame
+    links: pd.DataFrame
+    cuts: pd.DataFrame
+    modes: tuple[str, ...] = ()
+    kinds: tuple[FailureKind, ...] = ()
+    depth: int = 1
+    sample: int | None = None
+    seed: int = 0
+    command: str | None = None
+
+    def by_kind(self) -> pd.DataFrame:
+        """For each mode and kind: the failures, their victims and the worst switch."""
+        keys = ["mode", "kind"]
+        counts = self.failures.groupby(keys, sort=False).agg(
+            failures=("failure", "size"),
+            recovered=("recovered", "sum"),
+            lost=("lost", "sum"),
+            endpoint=("endpoint", "sum"),
+            violations=("violations", "sum"),
+        )
+        recovered = self.outcomes[self.outcomes["outcome"] == "recovered"]
+        counts["worst_switchover_ms"] = recovered.groupby(keys)["outage_ms"].max()
+        return counts.reset_index()
+
+    def __repr__(self) -> str:
+        return (
+            f"<Results of {self.plan.scheme}: {len(self.failures)} failures, "
+            f"{len(self.outcomes)} outcomes, {len(self.violations)} violations>"
+        )
+
+    def _repr_html_(self) -> str:
+        title = f"Sweep of {self.plan.scheme} on {self.plan.scenario.name}"
+        return html_tables(title, self.by_kind())

@@ -1,0 +1,188 @@
+"""The sweep: each failure in turn, from a healthy network, in each mode."""
+
+import gc
+import math
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from itertools import compress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from planning.plan import Failure, Plan
+from scenarios.errors import InputError
+from scenarios.model.settings import FailureKind, Mode
+from simulator.engine.clock import NS_PER_HOUR
+from simulator.engine.failures import (
+    Trial,
+    are_promised,
+    chosen_kinds,
+    modes_of,
+    pairs,
+    promised_kinds,
+    single_failures,
+)
+from simulator.engine.lifetimes import lifetimes
+from simulator.engine.network import Network
+from simulator.engine.wiring import Wiring
+from simulator.fingerprint import run_id
+from simulator.parallel.workers import Progress, run_tasks
+from simulator.sweep.result import TABLES, Results, table
+from simulator.sweep.tabulate import Tabulator
+from simulator.sweep.trial import Batch, Bench
+
+TRIALS_PER_TASK = 64
+MAX_PAIR_ROWS = 20_000_000
+Task = tuple[str, int, Sequence[Trial]]
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Hold off the cycle collector: a sweep makes no cycles for it to find.
+
+    Its passes over every span would make the time grow faster than the chains.
+    """
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@collector_paused()
+def simulate(
+    plan: Plan,
+    *,
+    mode: Mode | None = None,
+    kinds: Collection[FailureKind] | None = None,
+    depth: int = 1,
+    sample: int | None = None,
+    seed: int = 0,
+    promised_only: bool = False,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    checkpoint: Path | None = None,
+    progress: Progress | None = None,
+) -> Results:
+    """Fail each element of `kinds` once, and repair it after its mean repair time.
+
+    `depth=2` adds every pair of them, or `sample` pairs drawn with `seed`.
+    `promised_only` leaves out the elements that the scheme need not survive.
+    `jobs`, `scheduler` and `checkpoint` are those of `workers.run_tasks`, and never
+    change a result. `progress` hears how many of its tasks are done.
+    """
+    modes, swept = modes_of(plan, mode), chosen_kinds(kinds)
+    _check_depth(depth, sample)
+    settings: dict = {"kinds": swept, "depth": depth, "seed": seed}
+    if not plan.found:
+        empty: dict = {name: table(columns) for name, columns in TABLES.items()}
+        return Results(plan=plan, **empty, **settings)
+    singles = single_failures(plan, swept)
+    if promised_only:
+        singles = list(compress(singles, are_promised(plan, singles)))
+    sweeper = Sweeper(plan, singles)
+    trials: list[Trial] = [(index,) for index in range(len(singles))]
+    if depth == 2:
+        if sample is not None and sample < math.comb(len(singles), 2):
+            settings["sample"] = sample
+        _check_size(sweeper, modes, settings.get("sample"))
+        trials += pairs(len(singles), sample, seed)
+    starts = range(0, len(trials), TRIALS_PER_TASK)
+    tasks = [(m, at, trials[at : at + TRIALS_PER_TASK]) for m in modes for at in starts]
+    batches = run_tasks(
+        sweeper,
+        tasks,
+        jobs=jobs,
+        scheduler=scheduler,
+        checkpoint=checkpoint,
+        run_id=run_id(plan, "sweep", singles, tasks) if checkpoint else "",
+        progress=progress,
+    )
+    tables: dict = _tabulate(sweeper, modes, trials, list(batches))
+    return Results(plan=plan, modes=modes, **tables, **settings)
+
+
+def simulate_to_verify(
+    plan: Plan, *, kinds: Collection[FailureKind] | None = None, **settings: Any
+) -> Results:
+    """Sweep `kinds` or, with none given, just what the scheme promises to survive."""
+    if kinds is None:
+        kinds, settings["promised_only"] = promised_kinds(plan), True
+    return simulate(plan, kinds=kinds, **settings)
+
+
+class Sweeper:
+    """Runs tasks of trials, building each mode's network once in each process."""
+
+    def __init__(self, plan: Plan, singles: Sequence[Failure]) -> None:
+        self.plan, self.singles = plan, singles
+        self.repair_ns = [
+            max(1, round(lifetime.repair_hours * NS_PER_HOUR))
+            for lifetime in lifetimes(plan.scenario, singles)
+        ]
+        self._benches: dict[str, Bench] = {}
+
+    def __reduce__(self) -> tuple:
+        return Sweeper, (self.plan, self.singles)
+
+    @cached_property
+    def wiring(self) -> Wiring:
+        return Wiring(self.plan)
+
+    def bench(self, mode: str) -> Bench:
+        if mode not in self._benches:
+            self._benches[mode] = Bench(Network(self.wiring, mode))
+        return self._benches[mode]
+
+    @collector_paused()
+    def __call__(self, task: Task) -> Batch:
+        mode, first, trials = task
+        bench = self.bench(mode)
+        for number, trial in enumerate(trials, first):
+            bench.run(number, [(self.repair_ns[i], self.singles[i]) for i in trial])
+        return bench.take()
+
+
+def _tabulate(
+    sweeper: Sweeper, modes: Sequence[str], trials: list[Trial], batches: list[Batch]
+) -> dict[str, pd.DataFrame]:
+    each, parts = len(batches) // len(modes), []
+    by_mode = {mode: batches[i * each : (i + 1) * each] for i, mode in enumerate(modes)}
+    for mode, own in by_mode.items():
+        network = sweeper.bench(mode).network
+        tabulator = Tabulator(network, mode, sweeper.singles, trials, own)
+        parts.append(tabulator.tables(sweeper.repair_ns))
+    tables = parts[0]
+    if len(parts) > 1:
+        tables = {
+            name: pd.concat([part[name] for part in parts], ignore_index=True)
+            for name in tables
+        }
+    return {**tables, "events": tabulator.events(by_mode)}
+
+
+def _check_depth(depth: int, sample: int | None) -> None:
+    if depth not in (1, 2):
+        raise InputError(f"depth: give 1 or 2, not {depth}.")
+    if sample is not None and depth != 2:
+        raise InputError("sample: only pairs are sampled, so it needs depth 2.")
+    if sample is not None and sample < 1:
+        raise InputError(f"sample: give 1 or more pairs, not {sample}.")
+
+
+def _check_size(sweeper: Sweeper, modes: Sequence[str], sample: int | None) -> None:
+    """Refuse at once the pairs whose tables could not fit in memory."""
+    broken_by, singles = sweeper.bench(modes[0]).network.broken_by, sweeper.singles
+    touched = sum(len({s.span.chain for s in broken_by.get(f, ())}) for f in singles)
+    rows_each = len(modes) * (1 + 2 * touched / max(1, len(singles)))
+    count = math.comb(len(singles), 2) if sample is None else sample
+    if count * rows_each > MAX_PAIR_ROWS:
+        raise InputError(
+            f"depth: {count:,} pairs would make about {count * rows_each:,.0f} rows, "
+            f"and the limit is {MAX_PAIR_ROWS:,}. Choose fewer kinds, or a sample of "
+            f"at most {int(MAX_PAIR_ROWS / rows_each):,} pairs."
+        )

@@ -1,0 +1,212 @@
+"""Turning a sweep's numbered measurements into the tables of `Results`."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from planning.plan import Failure
+from simulator.engine.clock import NS_PER_MS
+from simulator.engine.failures import Trial, are_promised
+from simulator.engine.healthy import DECIMALS, chain_rows, standing_violations
+from simulator.engine.loads import LATENCY_TOLERANCE_MS
+from simulator.engine.network import Network
+from simulator.engine.span import EVENT_NAMES, SIDE_NAMES
+from simulator.sweep import result as results
+from simulator.sweep.trial import ENDPOINT, LOST, OUTCOME_NAMES, RECOVERED, Batch
+
+Data = dict[str, Any]
+
+
+def texts(names: Sequence[str], picks: Any = None) -> Any:
+    """A text column of `names[pick]` for each pick, with each text stored once."""
+    column = pd.Series(list(names), dtype=str).array
+    return column if picks is None else column.take(np.asarray(picks, dtype=np.intp))
+
+
+class Tabulator:
+    """Builds one mode's tables. Failure -1, the last of each list, is the kind none."""
+
+    def __init__(
+        self,
+        network: Network,
+        mode: str,
+        singles: Sequence[Failure],
+        trials: Sequence[Trial],
+        batches: Sequence[Batch],
+    ) -> None:
+        self.network, self.mode = network, mode
+        self.singles, self.trials, self.batches = singles, trials, batches
+        members = [[singles[index] for index in trial] for trial in trials]
+        self.kinds = texts(["+".join(f.kind for f in m) for m in members] + ["none"])
+        self.elements = texts(
+            [" + ".join(f.element for f in m) for m in members] + [""]
+        )
+        self.promised = np.zeros(len(trials) + 1, dtype=bool)
+        self.promised[: len(singles)] = are_promised(network.wiring.plan, singles)
+        self.promised[-1] = True
+        self.measured = self._joined("outcomes", 7)
+        self.overloads = self._joined("overloads", 5)
+
+    def tables(self, repair_ns: Sequence[int]) -> dict[str, pd.DataFrame]:
+        """All but `events`."""
+        chains = self._chains()
+        return {
+            "outcomes": self._outcomes(chains),
+            "violations": self._violations(),
+            "failures": self._failures(repair_ns),
+            "chains": chains,
+            "links": self._links(),
+            "cuts": self._cuts(chains),
+        }
+
+    def _joined(self, name: str, width: int) -> np.ndarray:
+        """The batches' arrays as one, with a row for each column."""
+        parts = [batch[name] for batch in self.batches]
+        return np.concatenate([np.empty((0, width)), *parts]).T
+
+    def _frame(
+        self, columns: results.Columns, failure: Any, data: Data
+    ) -> pd.DataFrame:
+        """A table from its own columns; those that name the failure are added."""
+        failure = np.asarray(failure, dtype=np.int64)
+        named: Data = {
+            "scheme": texts([self.network.wiring.plan.scheme]).repeat(len(failure)),
+            "kind": self.kinds.take(failure),
+            "element": self.elements.take(failure),
+            "promised": self.promised[failure],
+            "failure": failure,
+            **data,
+        }
+        if "mode" not in named:
+            named["mode"] = texts([self.mode]).repeat(len(failure))
+        return pd.DataFrame({name: named[name] for name in columns}, copy=False)
+
+    def _chains(self) -> pd.DataFrame:
+        run = (self.network.wiring.plan.scheme, self.mode)
+        rows = [(*run, *row) for row in chain_rows(self.network, self.mode)]
+        return results.table(results.CHAINS, rows)
+
+    def _outcomes(self, chains: pd.DataFrame) -> pd.DataFrame:
+        failure, index, outcome, outage_ms, after_ms, overloaded, share = self.measured
+        chain = index.astype(np.intp)
+        rate_mbps, before_ms, budget_ms = (
+            chains[name].to_numpy()[chain]
+            for name in ("rate_mbps", "latency_ms", "budget_ms")
+        )
+        switching_ms = outage_ms - self.network.detection_ns / NS_PER_MS
+        switched = [text for batch in self.batches for text in batch["switched"]]
+        data = {
+            "chain": chains["chain"].array.take(chain),
+            "outcome": texts(OUTCOME_NAMES, outcome),
+            "outage_ms": outage_ms,
+            "lost_mbit": (rate_mbps * outage_ms / 1000).round(9),
+            "latency_before_ms": before_ms,
+            "latency_after_ms": after_ms.round(DECIMALS),
+            "within_budget": after_ms <= budget_ms + LATENCY_TOLERANCE_MS,
+            "overloaded": overloaded.astype(bool),
+            "switching_ms": np.where(
+                outcome == RECOVERED, switching_ms.round(DECIMALS), math.nan
+            ),
+            "budget_ms": budget_ms,
+            "delivered_share": share.round(DECIMALS),
+            "switched": texts(switched),
+        }
+        return self._frame(results.OUTCOMES, failure, data)
+
+    def _violations(self) -> pd.DataFrame:
+        standing = list(standing_violations(self.network))
+        failure, index, peak, start_ms, duration_ms = self.overloads
+        resources = [self.network.wiring.resources[int(r)] for r in index]
+        rows = standing + [
+            (resource.name, load, resource.capacity, resource.type)
+            for resource, load in zip(resources, peak.round(DECIMALS), strict=True)
+        ]
+        always = np.ones(len(standing))
+        data = {
+            "resource": texts([row[0] for row in rows]),
+            "load": np.array([row[1] for row in rows], dtype=float),
+            "capacity": np.array([row[2] for row in rows], dtype=float),
+            "resource_type": texts([row[3] for row in rows]),
+            "duration_ms": np.append(always * math.nan, duration_ms.round(DECIMALS)),
+            "start_ms": np.append(always * 0, start_ms),
+        }
+        return self._frame(results.VIOLATIONS, np.append(-always, failure), data)
+
+    def events(self, by_mode: Mapping[str, Sequence[Batch]]) -> pd.DataFrame:
+        """Every mode's log, built in one piece as it may have millions of rows."""
+        logs = [batch["events"] for own in by_mode.values() for batch in own]
+        rows = [sum(len(batch["events"]) for batch in own) for own in by_mode.values()]
+
+        def column(index: int, kind: type = np.intp) -> np.ndarray:
+            parts = [np.empty(0), *(log[:, index] for log in logs)]
+            return np.concatenate(parts, dtype=kind, casting="unsafe")
+
+        spans, side = self.network.spans, column(3)
+        data = {
+            "mode": texts(list(by_mode)).repeat(rows),
+            "chain": texts([s.chain.spec.id for s in spans for _ in SIDE_NAMES], side),
+            "span": texts([s.name for s in spans for _ in SIDE_NAMES], side),
+            "time_ms": column(1, float) / NS_PER_MS,
+            "event": texts(EVENT_NAMES, column(2)),
+            "side": texts(SIDE_NAMES * len(spans), side),
+        }
+        return self._frame(results.EVENTS, column(0), data)
+
+    def _failures(self, repair_ns: Sequence[int]) -> pd.DataFrame:
+        count = len(self.trials)
+        first = [trial[0] for trial in self.trials]
+        second = [trial[1] if len(trial) > 1 else -1 for trial in self.trials]
+        kinds = [failure.kind for failure in self.singles] + [""]
+        elements = [failure.element for failure in self.singles] + [""]
+        repair_ms = np.array([*repair_ns, 0], dtype=float) / NS_PER_MS
+        failure, outcome = self.measured[0].astype(np.intp), self.measured[2]
+        data = {
+            "depth": np.array([len(trial) for trial in self.trials], dtype=np.int64),
+            "repair_ms": np.maximum(repair_ms[first], repair_ms[second]),
+            "violations": np.bincount(self.overloads[0].astype(int), minlength=count),
+            "first_kind": texts(kinds, first),
+            "first_element": texts(elements, first),
+            "second_kind": texts(kinds, second),
+            "second_element": texts(elements, second),
+        }
+        for code in (RECOVERED, LOST, ENDPOINT):
+            counts = np.bincount(failure[outcome == code], minlength=count)
+            data[OUTCOME_NAMES[code]] = counts
+        return self._frame(results.FAILURES, np.arange(count), data)
+
+    def _links(self) -> pd.DataFrame:
+        links = self.network.wiring.scenario.links
+        resources = self.network.wiring.resources[: 2 * len(links)]
+        healthy = self.network.loads.healthy[: len(resources)]
+        peaks, set_by = healthy.copy(), [-1] * len(resources)
+        for batch in self.batches:
+            for failure, index, peak in batch["peaks"].tolist():
+                if index < len(resources) and peak > peaks[int(index)]:
+                    peaks[int(index)], set_by[int(index)] = peak, int(failure)
+        data = {
+            "resource": texts([resource.name for resource in resources]),
+            "link": texts([link.id for link in links for _ in "ab"]),
+            "from_node": texts([end for link in links for end in (link.a, link.b)]),
+            "to_node": texts([end for link in links for end in (link.b, link.a)]),
+            "capacity_mbps": np.array([r.capacity for r in resources], dtype=float),
+            "healthy_mbps": np.round(healthy, DECIMALS),
+            "peak_mbps": np.round(peaks, DECIMALS),
+        }
+        return self._frame(results.LINKS, set_by, data)
+
+    def _cuts(self, chains: pd.DataFrame) -> pd.DataFrame:
+        lost = self.measured[:2, self.measured[2] == LOST].astype(np.int64)
+        losses = list(zip(*lost.tolist(), strict=True))
+        alone = {loss for loss in losses if loss[0] < len(self.singles)}
+        cuts = sorted(
+            (chain, failure, len(self.trials[failure]))
+            for failure, chain in losses
+            if (failure, chain) in alone
+            or not any((half, chain) in alone for half in self.trials[failure])
+        )
+        chain, failure, depth = np.array(cuts, dtype=np.int64).reshape(-1, 3).T
+        data = {"chain": chains["chain"].array.take(chain), "depth": depth}
+        return self._frame(results.CUTS, failure, data)

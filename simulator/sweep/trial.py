@@ -1,0 +1,175 @@
+"""Failing one or two elements of a healthy network, and measuring what follows."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from planning.plan import Failure
+from simulator.engine.clock import NS_PER_MS
+from simulator.engine.fairness import delivered_shares
+from simulator.engine.network import Network
+from simulator.engine.span import LiveChain, Steps
+
+OUTCOME_NAMES = ("unaffected", "recovered", "lost", "endpoint")
+UNAFFECTED, RECOVERED, LOST, ENDPOINT = range(4)
+SHARE_TOLERANCE = 1e-9
+
+# What `Bench.take` returns: plain arrays, which travel and are journalled cheaply.
+#   outcomes   failure, chain, outcome, outage_ms, latency_ms, overloaded, share
+#   switched   a text for each row of `outcomes`
+#   overloads  failure, resource, peak, start_ms, duration_ms
+#   peaks      failure, resource, peak
+#   events     failure, time_ns, event, side
+Batch = dict[str, Any]
+
+
+class Bench:
+    """Runs trials on one network, which each trial leaves as healthy as it found it."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self.healthy_ms = [network.latency_ms(chain) for chain in network.chains]
+        self.healthy_shares = delivered_shares(network)
+        self._outcomes: list[float] = []
+        self._switched: list[str] = []
+        self._overloads: list[float] = []
+        self._logged: list[tuple[int, int]] = []
+        self._seen: dict[LiveChain, tuple[int, float, str]] = {}
+        self._shares: dict[LiveChain, float] = {}
+
+    def run(self, number: int, repairs: Sequence[tuple[int, Failure]]) -> None:
+        """Fail the elements together; repair each after its nanoseconds, in order."""
+        network = self.network
+        network.loads.label = number
+        network.keep_log(len(repairs) == 1)
+        self._seen, self._shares = {}, {}
+        network.env.process(self._fail_and_repair(repairs))
+        network.env.run()
+        self._logged.append((number, len(network.trace) // 3))
+        self._record(number)
+        network.restore(self._seen)
+
+    def _fail_and_repair(self, repairs: Sequence[tuple[int, Failure]]) -> Steps:
+        network, elapsed = self.network, 0
+        for _, failure in repairs:
+            network.fail(failure)
+        for due in sorted({due for due, _ in repairs}):
+            yield network.env.timeout(due - elapsed)
+            if not elapsed:
+                self._observe([failure for _, failure in repairs])
+            self._probe_overloads()
+            network.repair([failure for at, failure in repairs if at == due])
+            elapsed = due
+        # Lost chains resume while others are still on their backups.
+        yield network.env.timeout(1)
+        self._probe_overloads()
+
+    def _observe(self, failures: list[Failure]) -> None:
+        """Note how each chain has settled, while every element is still down."""
+        network = self.network
+        touched = {
+            side.span.chain: None
+            for failure in failures
+            for side in network.broken_by.get(failure, ())
+        }
+        if network.shared_processing:
+            touched |= dict.fromkeys(self._slowed(set(touched)))
+        for chain in touched:
+            if chain.down:
+                at_end = not chain.end_failures.isdisjoint(failures)
+                self._seen[chain] = (ENDPOINT if at_end else LOST, math.nan, "")
+                continue
+            moved = [s.name for s in chain.spans if s.selected is not s.primary]
+            outcome = RECOVERED if chain.outage_ns else UNAFFECTED
+            self._seen[chain] = (
+                RECOVERED if moved else outcome,
+                network.latency_ms(chain),
+                " ".join(moved),
+            )
+
+    def _slowed(self, touched: set[LiveChain]) -> set[LiveChain]:
+        """The chains that wait longer at a function because others moved onto it."""
+        network = self.network
+        joined = {
+            resource
+            for chain in touched
+            for span in chain.spans
+            if span.selected is not span.primary
+            for resource in span.selected.route.requests
+        }
+        sharing = {
+            side.span.chain
+            for resource in filter(network.loads.slowed, joined)
+            for side in network.users[resource]
+        }
+        return {
+            chain
+            for chain in sharing - touched
+            if network.latency_ms(chain) > self.healthy_ms[chain.index]
+        }
+
+    def _probe_overloads(self) -> None:
+        network = self.network
+        if not (network.metering and network.loads.overloaded()):
+            return
+        squeezed = {
+            side.span.chain
+            for resource in network.loads.open
+            for side in network.users[resource]
+            if side.sending and not side.causes
+        }
+        for chain, share in delivered_shares(network).items():
+            self._shares[chain] = min(share, self._shares.get(chain, 1.0))
+            if share < self.healthy_shares.get(chain, 1.0) - SHARE_TOLERANCE:
+                squeezed.add(chain)
+        for chain in squeezed.difference(self._seen):
+            self._seen[chain] = (UNAFFECTED, network.latency_ms(chain), "")
+
+    def _record(self, number: int) -> None:
+        seen, shares = self._seen, self._shares
+        for chain, (outcome, latency_ms, switched) in seen.items():
+            running = outcome < LOST
+            self._outcomes += (
+                *(number, chain.index, outcome, chain.outage_ns / NS_PER_MS),
+                latency_ms,
+                running and chain in shares,
+                shares.get(chain, 1.0) if running else 0.0,
+            )
+            self._switched.append(switched)
+            chain.outage_ns = 0
+        worst: dict[int, list[float]] = {}
+        for overload in self.network.loads.take_overloads():
+            start_ms = overload.start / NS_PER_MS
+            row = worst.setdefault(overload.resource, [0, start_ms, 0])
+            end = math.nan if overload.end is None else overload.end
+            row[0] = max(row[0], overload.peak)
+            row[2] += (end - overload.start) / NS_PER_MS
+        for resource in sorted(worst):
+            self._overloads += (number, resource, *worst[resource])
+
+    def take(self) -> Batch:
+        """Hand over all that was measured since the last call."""
+        loads = self.network.loads
+        outcomes = np.fromiter(self._outcomes, float).reshape(-1, 7)
+        order = np.lexsort((outcomes[:, 1], outcomes[:, 0]))
+        peaks = [(by, r, peak) for r, (peak, by) in sorted(loads.peaks.items())]
+        batch = {
+            "outcomes": outcomes[order],
+            "switched": [self._switched[row] for row in order.tolist()],
+            "overloads": np.array(self._overloads, dtype=float).reshape(-1, 5),
+            "peaks": np.array(peaks, dtype=float).reshape(-1, 3),
+            "events": self._take_events(),
+        }
+        self._outcomes, self._switched, self._overloads = [], [], []
+        loads.forget_peaks()
+        return batch
+
+    def _take_events(self) -> np.ndarray:
+        trace = self.network.trace
+        numbers, ends = zip(*self._logged, strict=True)
+        events = np.fromiter(trace, float, len(trace)).reshape(-1, 3)
+        trace.clear()
+        self._logged.clear()
+        return np.column_stack((np.repeat(numbers, np.diff(ends, prepend=0)), events))

@@ -1,0 +1,1 @@
+"""Whether a sweep shows the promise kept, in words, JSON and JUnit."""

@@ -1,0 +1,75 @@
+"""A verdict as JSON and as JUnit XML, for pipelines."""
+
+import json
+import re
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from scenarios.files.atomic import write_text
+from scenarios.version import VERSION
+from simulator.verdict.judge import HEALTHY, Verdict
+
+_NOT_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+
+
+def verdict_to_dict(verdict: Verdict) -> dict[str, Any]:
+    """The verdict as plain JSON values."""
+    return {
+        "format": 1,
+        "version": VERSION,
+        "scenario": verdict.plan.scenario.name,
+        "scheme": verdict.plan.scheme,
+        "status": verdict.plan.status,
+        "kept": verdict.kept,
+        "headline": verdict.headline,
+        "modes": verdict.by_mode,
+        "failures_judged": verdict.judged["failure"].nunique(),
+        "kinds_untested": list(verdict.untested),
+        "breaches": verdict.breaches.to_dict("records"),
+        "declared_not_found": verdict.not_found.to_dict("records"),
+    }
+
+
+def save_json(verdict: Verdict, path: Path) -> None:
+    write_text(Path(path), json.dumps(verdict_to_dict(verdict), indent=1) + "\n")
+
+
+def save_junit(verdict: Verdict, path: Path) -> None:
+    """Write a suite for each mode: a test for the healthy state and each failure."""
+    root = Element("testsuites", name=f"chainproof {verdict.plan.scenario.name}")
+    for name, cases in _suites(verdict).items():
+        suite = SubElement(root, "testsuite", name=name)
+        for title, breaches in cases:
+            case = SubElement(suite, "testcase", classname=name, name=title)
+            if breaches:
+                cause, sentence = breaches[0]
+                failure = SubElement(case, "failure", type=cause, message=sentence)
+                failure.text = "\n".join(sentence for _, sentence in breaches)
+    for element in (root, *root):
+        element.set("tests", str(len(element.findall(".//testcase"))))
+        element.set("failures", str(len(element.findall(".//failure"))))
+        element.set("errors", "0")
+    indent(root)
+    text = _NOT_XML.sub("\ufffd", tostring(root, encoding="unicode"))
+    write_text(Path(path), f'<?xml version="1.0" encoding="UTF-8"?>\n{text}\n')
+
+
+def _suites(verdict: Verdict) -> dict[str, list[tuple[str, list[tuple[str, str]]]]]:
+    """Each suite's tests, and each test's causes and sentences."""
+    scheme = verdict.plan.scheme
+    if not verdict.plan.found:
+        return {scheme: [("a plan exists", [("no-plan", verdict.headline)])]}
+    found = defaultdict(list)
+    for row in verdict.breaches.to_dict("records"):
+        sentence = row["sentence"] + (" The plan declares it." * row["declared"])
+        found[row["mode"], row["failure"]].append((row["cause"], sentence))
+    suites = {
+        f"{scheme} {mode}": [("nothing failed", found[mode, HEALTHY])]
+        for mode in verdict.modes
+    }
+    named = verdict.judged[["mode", "kind", "element", "failure"]]
+    for mode, kind, element, number in named.itertuples(index=False):
+        suites[f"{scheme} {mode}"].append((f"{kind} {element}", found[mode, number]))
+    return suites

@@ -1,0 +1,243 @@
+"""Whether a plan keeps its promise, and each way in which it does not."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from planning.plan import Plan
+from simulator.engine.failures import promised_kinds, single_failures
+from simulator.engine.loads import LATENCY_TOLERANCE_MS
+from simulator.notebook import html_tables
+from simulator.sweep.result import Columns, Results, table
+
+OUTAGE_TOLERANCE_MS = 1e-4
+HEALTHY = -1
+
+# A row for each way in which the promise is broken, in each mode.
+BREACHES: Columns = {
+    "mode": str,
+    "kind": str,  # `none` if it is so with nothing failed
+    "element": str,
+    "chain": str,  # empty if the breach is a resource's
+    "resource": str,  # empty if it is a chain's
+    "cause": str,  # lost, latency, outage, unserved, or one of those in OVERLOADS
+    "sentence": str,
+    "declared": bool,  # the plan says so itself, as a single point or unserved chain
+    "promised": bool,  # false for a failure that goes beyond the scheme's promise
+    "failure": int,  # as in `Results.failures`; -1 for the kind `none`
+}
+# A row for each single point that the plan declares, but that did not lose the chain.
+NOT_FOUND: Columns = {"mode": str, "kind": str, "element": str, "chain": str}
+
+OVERLOADS = {
+    "link": ("link-overload", "link {} carries {} Mbit/s, over its capacity of {}"),
+    "function": ("function-overload", "{} has {} requests, but its instances serve {}"),
+    "cores": ("cores", "{} is {}, over the node's {}"),
+    "instances": ("instances", "{} is {}, over the limit of {}"),
+}
+
+
+class _Finding(NamedTuple):
+    mode: str
+    failure: int
+    cause: str
+    clause: str
+    chain: str = ""
+    resource: str = ""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Verdict:
+    """The judgement of one sweep.
+
+    `judged` has the rows of `Results.failures` that count. `untested` names the
+    promised kinds that the sweep left out, of which the verdict says nothing.
+    """
+
+    plan: Plan
+    modes: tuple[str, ...]
+    breaches: pd.DataFrame
+    not_found: pd.DataFrame
+    judged: pd.DataFrame
+    untested: tuple[str, ...] = ()
+
+    @property
+    def kept(self) -> bool:
+        """True if there is a plan, and no failure judged breaks it."""
+        return self.plan.found and self.breaches.empty
+
+    @property
+    def by_mode(self) -> dict[str, bool]:
+        """`kept`, for each mode alone."""
+        broken = set(self.breaches["mode"])
+        return {mode: mode not in broken for mode in self.modes}
+
+    @property
+    def surprises(self) -> pd.DataFrame:
+        """The breaches that the plan does not declare."""
+        return self.breaches[~self.breaches["declared"]]
+
+    @property
+    def headline(self) -> str:
+        """The verdict in a sentence."""
+        plan = self.plan
+        name = f"The {plan.scheme} plan"
+        if not plan.found:
+            why = f": {plan.reason.rstrip('.')}" if plan.reason else ""
+            return f"There is no {plan.scheme} plan to verify ({plan.status}{why})."
+        if self.breaches["promised"].any():
+            return f"{name} breaks its promise."
+        if not promised_kinds(plan):
+            kept = f"{name} is sound with nothing failed, and promises no more"
+        elif self.untested:
+            kinds = ", ".join(self.untested)
+            kept = f"{name} keeps its promise as far as tested ({kinds} left out)"
+        else:
+            kept = f"{name} keeps its promise"
+        if not self.kept:
+            return f"{kept}, but does not survive the failures that go beyond it."
+        if not self.judged["promised"].all():
+            return f"{kept}, and survives the failures tried beyond it."
+        return f"{kept}."
+
+    def __bool__(self) -> bool:
+        return self.kept
+
+    def __repr__(self) -> str:
+        return f"<Verdict: {self.headline}>"
+
+    def _repr_html_(self) -> str:
+        shown = self.breaches[["mode", "cause", "sentence", "declared"]]
+        return html_tables(self.headline, shown, self.not_found)
+
+
+def judge(results: Results, *, beyond: bool = False) -> Verdict:
+    """Hold a sweep to its scheme's promise, with nothing failed and under failure.
+
+    With `beyond`, every failure simulated counts: pairs, and kinds not promised.
+    A pair is blamed only for what neither of its halves does alone.
+    """
+    plan, failures = results.plan, results.failures
+    judged = failures if beyond else failures[failures["promised"]]
+    numbers = [HEALTHY, *judged["failure"].unique()]
+    outcomes = results.outcomes[results.outcomes["failure"].isin(numbers)]
+    findings = [
+        *_healthy_findings(results),
+        *_overloads(results.violations[results.violations["failure"].isin(numbers)]),
+        *_chain_findings(plan, outcomes),
+    ]
+    findings.sort(key=lambda found: (results.modes.index(found.mode), found.failure))
+    untested = set(promised_kinds(plan)).difference(results.kinds)
+    return Verdict(
+        plan=plan,
+        modes=results.modes,
+        breaches=table(BREACHES, list(_breaches(plan, judged, findings))),
+        not_found=table(NOT_FOUND, list(_not_found(results))),
+        judged=judged,
+        untested=tuple(kind for kind in promised_kinds(plan) if kind in untested),
+    )
+
+
+def figure(value: float) -> str:
+    """A number with no more digits than it needs."""
+    return f"{value:,.4f}".rstrip("0").rstrip(".")
+
+
+def _rows(frame: pd.DataFrame) -> Iterator[Any]:
+    return frame.itertuples(index=False)
+
+
+def _healthy_findings(results: Results) -> Iterator[_Finding]:
+    for mode in results.modes:
+        for chain in results.plan.unserved:
+            clause = f"chain {chain.id} is not served: {chain.reason.rstrip('.')}"
+            yield _Finding(mode, HEALTHY, "unserved", clause, chain.id)
+    for row in _rows(results.chains[~results.chains["within_budget"]]):
+        clause = _too_slow(row.chain, row.latency_ms, row.budget_ms)
+        yield _Finding(row.mode, HEALTHY, "latency", clause, row.chain)
+
+
+def _too_slow(chain: str, latency_ms: float, budget_ms: float) -> str:
+    return (
+        f"chain {chain} takes {figure(latency_ms)} ms, "
+        f"over its latency budget of {figure(budget_ms)} ms"
+    )
+
+
+def _overloads(violations: pd.DataFrame) -> Iterator[_Finding]:
+    for row in _rows(violations):
+        cause, template = OVERLOADS[row.resource_type]
+        clause = template.format(row.resource, figure(row.load), figure(row.capacity))
+        yield _Finding(row.mode, row.failure, cause, clause, resource=row.resource)
+
+
+def _chain_findings(plan: Plan, outcomes: pd.DataFrame) -> Iterator[_Finding]:
+    for row in _rows(outcomes[outcomes["outcome"] == "lost"]):
+        clause = f"chain {row.chain} is lost until the repair"
+        yield _Finding(row.mode, row.failure, "lost", clause, row.chain)
+    before, after = outcomes["latency_before_ms"], outcomes["latency_after_ms"]
+    # A chain that is too slow with nothing failed comes again only if it gets worse.
+    news = (before <= outcomes["budget_ms"] + LATENCY_TOLERANCE_MS) | (after > before)
+    for row in _rows(outcomes[after.notna() & ~outcomes["within_budget"] & news]):
+        clause = _too_slow(row.chain, row.latency_after_ms, row.budget_ms)
+        yield _Finding(row.mode, row.failure, "latency", clause, row.chain)
+    chains = plan.scenario.chains
+    limits = {c.id: c.max_outage_ms for c in chains if c.max_outage_ms is not None}
+    limit_ms = outcomes["chain"].map(limits).astype(float)
+    too_long = outcomes["outage_ms"] > limit_ms + OUTAGE_TOLERANCE_MS
+    for row in _rows(outcomes[too_long & (outcomes["outcome"] == "recovered")]):
+        clause = (
+            f"chain {row.chain} is out for {figure(row.outage_ms)} ms, "
+            f"over its max_outage_ms of {figure(limits[row.chain])}"
+        )
+        yield _Finding(row.mode, row.failure, "outage", clause, row.chain)
+
+
+def _breaches(
+    plan: Plan, judged: pd.DataFrame, findings: list[_Finding]
+) -> Iterator[tuple]:
+    """Word each finding. Singles come before pairs, so their breaches are known."""
+    failures = {row.failure: row for row in _rows(judged.drop_duplicates("failure"))}
+    declared = {(c.id, *point) for c in plan.chains for point in c.single_points}
+    # A plan that is reused on a changed scenario has no status, and declares nothing
+    # of the chains that the change left without a route.
+    owns_up = plan.status is not None or plan.scenario.planning.partial
+    alone = set()
+    for mode, number, cause, clause, chain, resource in findings:
+        subject = (chain, resource, cause)
+        if number == HEALTHY:
+            known = cause == "unserved" and owns_up
+            sentence = f"With nothing failed, {clause}."
+            yield mode, "none", "", *subject, sentence, known, True, number
+            continue
+        row = failures[number]
+        first = (row.first_kind, row.first_element)
+        second = (row.second_kind, row.second_element)
+        if row.depth == 1:
+            alone.add((mode, first, subject))
+            when = f"{' '.join(first)} fails"
+        elif (mode, first, subject) in alone or (mode, second, subject) in alone:
+            continue
+        else:
+            when = f"{' '.join(first)} and {' '.join(second)} fail"
+        known = cause == "lost" and (chain, row.kind, row.element) in declared
+        named = (mode, row.kind, row.element, *subject)
+        yield *named, f"When {when}, {clause}.", known, row.promised, number
+
+
+def _not_found(results: Results) -> Iterator[tuple[str, str, str, str]]:
+    plan = results.plan
+    points = [(*point, c.id) for c in plan.chains for point in c.single_points]
+    if not points:
+        return
+    tried = set(zip(results.failures["kind"], results.failures["element"], strict=True))
+    # An element that the plan does not use is never swept, and can lose nothing.
+    possible = set(single_failures(plan))
+    cuts = set(_rows(results.cuts[list(NOT_FOUND)]))
+    for mode in results.modes:
+        for point in points:
+            settled = point[:2] in tried or point[:2] not in possible
+            if settled and (mode, *point) not in cuts:
+                yield mode, *point
