@@ -10,24 +10,11 @@ import time
 from collections.abc import Sequence
 from importlib import import_module
 
+from chainproof.commands import COMMANDS
 from planning.clock import solver_is_late
 from scenarios.errors import InputError
 from scenarios.version import VERSION
 
-# Each command's folder under `chainproof.commands`, and what it does.
-COMMANDS = {
-    "run": ("planning", "plan, simulate and report every scheme"),
-    "plan": ("planning", "plan one scheme and write the plan file"),
-    "simulate": ("simulating", "fail each element of a plan and write the tables"),
-    "verify": ("simulating", "say whether a plan keeps its promise"),
-    "drill": ("simulating", "play a scripted timeline of failures against a plan"),
-    "availability": ("simulating", "simulate years of random failures and repairs"),
-    "report": ("files", "make the report from saved results"),
-    "study": ("planning", "run a grid of scenarios, schemes and seeds"),
-    "inspect": ("files", "say what a scenario or network file holds"),
-    "init": ("files", "write a commented scenario for a network file"),
-    "schema": ("files", "print the JSON Schema of scenario files"),
-}
 BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
 
 

@@ -5,7 +5,13 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from scenarios.model.scenario import Scenario
-from scenarios.model.settings import BackupCapacity, FailureKind, Scheme
+from scenarios.model.settings import (
+    BackupCapacity,
+    FailureKind,
+    Mode,
+    PlanScheme,
+    Scheme,
+)
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
@@ -25,27 +31,46 @@ class Copy:
     segments: tuple[tuple[str, ...], ...]
 
 
+class Miss(NamedTuple):
+    """A target that a partial plan declares a chain to miss, and why."""
+
+    target: Literal["availability", "outage"]
+    reason: str
+
+
 @dataclass(frozen=True, kw_only=True)
 class ChainPlan:
     """Where one chain runs.
 
     `single_points` lists the promised failures that the planner knows will lose
-    the chain, its own end points aside. Only a partial plan has any.
+    the chain, its own end points aside. Only a partial plan has any, or any `misses`.
+
+    `scheme`, `mode` and `availability`, the planner's own figure, belong to a mixed
+    plan; an unprotected chain has no mode.
     """
 
     id: str
     primary: Copy
     backup: Copy | None = None
     single_points: tuple[Failure, ...] = ()
+    scheme: Scheme | None = None
+    mode: Mode | None = None
+    availability: float | None = None
+    misses: tuple[Miss, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
 class Instance:
-    """How many instances of a function run on a node."""
+    """How many instances of a function run on a node.
+
+    In a mixed plan, `standbys` of them have an on-site standby, for the
+    `virtual-link` chains. `Plan.standbys` answers for every scheme.
+    """
 
     function: str
     node: str
     count: int
+    standbys: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,11 +83,37 @@ class Unserved:
 
 @dataclass(frozen=True, kw_only=True)
 class Reserved:
-    """Bandwidth held, summed over link directions, and what `dedicated` would hold."""
+    """Bandwidth held, summed over link directions, and what `dedicated` would hold.
+
+    No plan with an objective as good holds less than `bound_mbps`.
+    """
 
     primary_mbps: float
     backup_mbps: float
     dedicated_backup_mbps: float
+    bound_mbps: float | None = None
+
+    @property
+    def total_mbps(self) -> float:
+        return self.primary_mbps + self.backup_mbps
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cost:
+    """What a plan costs at the scenario's prices."""
+
+    sites: float
+    cores: float
+    bandwidth: float
+    total: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Moves:
+    """The chains that mending a deployed plan moved; no plan moves under `bound`."""
+
+    chains: tuple[str, ...]
+    bound: int
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -73,7 +124,7 @@ class Plan:
     not saved, so that the same plan always makes the same file.
     """
 
-    scheme: Scheme
+    scheme: PlanScheme
     scenario: Scenario
     chains: tuple[ChainPlan, ...] = ()
     instances: tuple[Instance, ...] = ()
@@ -83,6 +134,8 @@ class Plan:
     reason: str | None = None
     unserved: tuple[Unserved, ...] = ()
     reserved: Reserved | None = None
+    cost: Cost | None = None
+    moves: Moves | None = None
     method: str | None = None
     seed: int | None = None
     solve_s: float | None = field(default=None, compare=False)
@@ -115,6 +168,26 @@ class Plan:
     def backup_capacity(self) -> BackupCapacity:
         return backup_capacity(self.scenario, self.scheme)
 
+    def scheme_of(self, chain: ChainPlan) -> Scheme:
+        """The scheme that protects the chain."""
+        if self.scheme == "mixed":
+            return chain.scheme or "unprotected"
+        return self.scheme
+
+    def mode_of(self, chain: ChainPlan) -> Mode | None:
+        """The mode that the chain always runs in, if the scenario or plan fixes one."""
+        return self.scenario.chain_by_id[chain.id].mode or chain.mode
+
+    def standbys(self, instance: Instance) -> int:
+        """How many of these instances have a standby at the same site."""
+        return instance.count if self.scheme == "virtual-link" else instance.standbys
+
+    def cores(self, instance: Instance) -> float:
+        """The cores that these instances take, with their standbys if those count."""
+        counted = self.scenario.planning.standbys == "counted"
+        each = self.scenario.function(instance.function).cores
+        return each * (instance.count + counted * self.standbys(instance))
+
 
 PROMISED_KINDS: Mapping[Scheme, tuple[FailureKind, ...]] = {
     "unprotected": (),
@@ -133,7 +206,7 @@ def promised_groups(scenario: Scenario, scheme: Scheme) -> tuple[str, ...]:
     )
 
 
-def backup_capacity(scenario: Scenario, scheme: Scheme) -> BackupCapacity:
+def backup_capacity(scenario: Scenario, scheme: PlanScheme) -> BackupCapacity:
     """What is reserved for backups: the published `virtual-node` reserves nothing."""
     if scheme == "virtual-node" and scenario.planning.rules == "published":
         return "none"

@@ -5,9 +5,9 @@ simulator to say.
 """
 
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -16,12 +16,16 @@ from pydantic import Field
 from planning.plan import (
     ChainPlan,
     Copy,
+    Cost,
     Failure,
     Instance,
+    Miss,
+    Moves,
     Plan,
     Reserved,
     Status,
     Unserved,
+    backup_capacity,
 )
 from scenarios.errors import InputError
 from scenarios.files.atomic import write_text
@@ -29,7 +33,14 @@ from scenarios.files.error_list import Problems
 from scenarios.files.readable_json import readable_json
 from scenarios.files.yaml_and_json import Place, read_document
 from scenarios.model.scenario import Chain, Scenario
-from scenarios.model.settings import FailureKind, Id, NonNegative, Scheme
+from scenarios.model.settings import (
+    FailureKind,
+    Id,
+    Mode,
+    NonNegative,
+    PlanScheme,
+    Scheme,
+)
 from scenarios.resolve.from_data import build_scenario
 from scenarios.schema.dump import scenario_to_dict
 from scenarios.schema.validation import (
@@ -50,17 +61,27 @@ class _Failure(OpenSection):
     element: Id
 
 
+class _Miss(OpenSection):
+    target: Literal["availability", "outage"]
+    reason: str = "no reason is given"
+
+
 class _Chain(OpenSection):
     id: Id
     primary: _Copy
     backup: _Copy | None = None
     single_points: tuple[_Failure, ...] = ()
+    scheme: Scheme | None = None
+    mode: Literal[Mode, "none"] | None = None
+    availability: NonNegative | None = None
+    misses: tuple[_Miss, ...] = ()
 
 
 class _Instance(OpenSection):
     function: Id
     node: Id
     count: int = Field(default=1, ge=0, le=10**9)
+    standbys: int = Field(default=0, ge=0, le=10**9)
 
 
 class _Unserved(OpenSection):
@@ -72,11 +93,24 @@ class _Reserved(OpenSection):
     primary_mbps: float
     backup_mbps: float
     dedicated_backup_mbps: float
+    bound_mbps: float | None = None
+
+
+class _Cost(OpenSection):
+    sites: float
+    cores: float
+    bandwidth: float
+    total: float
+
+
+class _Moves(OpenSection):
+    chains: tuple[Id, ...]
+    bound: int
 
 
 class _PlanFile(OpenSection):
     format: Literal[1, "1"]
-    scheme: Scheme
+    scheme: PlanScheme
     scenario: dict[str, Any]
     chains: tuple[_Chain, ...] = ()
     instances: tuple[_Instance, ...] | None = None
@@ -86,6 +120,8 @@ class _PlanFile(OpenSection):
     bound: float | None = None
     reason: str | None = None
     reserved: _Reserved | None = None
+    cost: _Cost | None = None
+    moves: _Moves | None = None
     method: str | None = None
     seed: int | None = None
 
@@ -106,15 +142,24 @@ def plan_to_dict(plan: Plan) -> dict[str, Any]:
         "bound": _number(plan.bound),
         "method": plan.method,
         "seed": plan.seed,
-        "reserved": plan.reserved and asdict(plan.reserved),
+        "reserved": plan.reserved and _given(plan.reserved),
+        "cost": plan.cost and asdict(plan.cost),
+        "moves": plan.moves
+        and {**asdict(plan.moves), "chains": list(plan.moves.chains)},
         "active_nodes": list(plan.active_nodes),
-        "instances": [asdict(instance) for instance in plan.instances],
+        "instances": [_given(instance) for instance in plan.instances],
         "unserved": [asdict(chain) for chain in plan.unserved] or None,
         "chains": [_chain_data(chain) for chain in plan.chains],
         "scenario": scenario_to_dict(plan.scenario),
     }
     always = ("objective", "bound")
     return {k: value for k, value in data.items() if value is not None or k in always}
+
+
+def _given(part: Instance | Reserved) -> dict[str, Any]:
+    """Defaults stay out, so that plans saved earlier keep their digests."""
+    values = ((field, getattr(part, field.name)) for field in fields(part))
+    return {field.name: value for field, value in values if value != field.default}
 
 
 def _number(value: float | None) -> float | None:
@@ -125,6 +170,10 @@ def _number(value: float | None) -> float | None:
 
 def _chain_data(chain: ChainPlan) -> dict[str, Any]:
     data: dict[str, Any] = {"id": chain.id}
+    if chain.scheme:
+        data |= {"scheme": chain.scheme, "mode": chain.mode or "none"}
+    if chain.availability is not None:
+        data["availability"] = chain.availability
     for side, copy in (("primary", chain.primary), ("backup", chain.backup)):
         data[side] = copy and {
             "hosts": list(copy.hosts),
@@ -132,6 +181,8 @@ def _chain_data(chain: ChainPlan) -> dict[str, Any]:
         }
     if chain.single_points:
         data["single_points"] = [point._asdict() for point in chain.single_points]
+    if chain.misses:
+        data["misses"] = [miss._asdict() for miss in chain.misses]
     return data
 
 
@@ -164,7 +215,7 @@ def _build(data: Any, problems: Problems, folder: Path) -> Plan:
     plan = Plan(
         scheme=file.scheme,
         scenario=scenario,
-        chains=tuple(map(_chain_plan, file.chains)),
+        chains=tuple(_chain_plan(c, file.scheme == "mixed") for c in file.chains),
         instances=tuple(Instance(**dict(entry)) for entry in file.instances or ()),
         unserved=tuple(Unserved(**dict(entry)) for entry in file.unserved),
         status=file.status,
@@ -172,6 +223,8 @@ def _build(data: Any, problems: Problems, folder: Path) -> Plan:
         bound=file.bound,
         reason=file.reason,
         reserved=Reserved(**dict(file.reserved)) if file.reserved else None,
+        cost=Cost(**dict(file.cost)) if file.cost else None,
+        moves=Moves(**dict(file.moves)) if file.moves else None,
         method=file.method,
         seed=file.seed,
     )
@@ -183,8 +236,13 @@ def _build(data: Any, problems: Problems, folder: Path) -> Plan:
     return plan
 
 
-def _chain_plan(entry: _Chain) -> ChainPlan:
+def _chain_plan(entry: _Chain, mixed: bool) -> ChainPlan:
+    """Outside a mixed plan, `scheme` and `mode` can only be another tool's keys."""
     return ChainPlan(
+        scheme=entry.scheme if mixed else None,
+        mode=entry.mode if mixed and entry.mode != "none" else None,
+        availability=entry.availability,
+        misses=tuple(Miss(miss.target, miss.reason) for miss in entry.misses),
         id=entry.id,
         primary=Copy(**vars(entry.primary)),
         backup=Copy(**vars(entry.backup)) if entry.backup else None,
@@ -227,12 +285,15 @@ def _check_routes(plan: Plan, problems: Problems) -> None:
         for point in planned.single_points:
             if not _exists(point, elements):
                 problems.unknown((*at, "single_points"), point.kind, point.element, ())
+        if plan.scheme == "mixed" and planned.scheme is None:
+            problems.lacks(at, "needs its own `scheme` in a mixed plan.")
+            continue
         if planned.backup is None:
             continue
-        if plan.scheme == "unprotected":
+        if plan.scheme_of(planned) == "unprotected":
             problems.add((*at, "backup"), "must be null in an unprotected plan.")
         elif (
-            plan.scheme == "virtual-link"
+            plan.scheme_of(planned) == "virtual-link"
             and planned.backup.hosts != planned.primary.hosts
         ):
             problems.add(
@@ -305,21 +366,37 @@ def _exists(point: Failure, failures: set[Failure]) -> bool:
 
 
 def _fewest_instances(plan: Plan) -> tuple[Instance, ...]:
-    """Enough instances for the requests, as far as `max_instances` allows."""
-    backups_count = plan.scheme != "virtual-link" and plan.backup_capacity != "none"
-    requests: Counter[tuple[str, str]] = Counter()
+    """Enough instances for the requests and rates, as far as `max_instances` allows."""
+    working: dict[tuple[str, str], list[float]] = defaultdict(list)
+    on_site: dict[tuple[str, str], list[float]] = defaultdict(list)
     for planned in plan.chains:
-        functions = plan.scenario.chain_by_id[planned.id].functions
-        requests.update(zip(functions, planned.primary.hosts, strict=True))
-        if planned.backup and backups_count:
-            requests.update(zip(functions, planned.backup.hosts, strict=True))
-    instances = []
-    for (name, node), count in sorted(requests.items()):
+        chain, scheme = plan.scenario.chain_by_id[planned.id], plan.scheme_of(planned)
+        copies = [(working, planned.primary)]
+        if scheme == "virtual-link":
+            copies += [(on_site, planned.primary)] * (plan.scheme == "mixed")
+        elif planned.backup and backup_capacity(plan.scenario, scheme) != "none":
+            copies.append((working, planned.backup))
+        for rates, copy in copies:
+            for position, request in enumerate(
+                zip(chain.functions, copy.hosts, strict=True)
+            ):
+                rates[request].append(chain.segment_rates_mbps[position])
+
+    def enough(name: str, rates: list[float]) -> int:
         function = plan.scenario.function(name)
-        needed = math.ceil(count / (function.max_requests or count))
-        count = min(needed, function.max_instances)
-        instances.append(Instance(function=name, node=node, count=count))
-    return tuple(instances)
+        return int(
+            min(function.instances_for(len(rates), sum(rates)), function.most_instances)
+        )
+
+    return tuple(
+        Instance(
+            function=name,
+            node=node,
+            count=enough(name, rates),
+            standbys=enough(name, on_site[name, node]),
+        )
+        for (name, node), rates in sorted(working.items())
+    )
 
 
 def rebind(plan: Plan, scenario: Scenario, *, origin: str = "plan") -> Plan:
@@ -344,9 +421,11 @@ def rebind(plan: Plan, scenario: Scenario, *, origin: str = "plan") -> Plan:
         if planned is None or reason:
             unserved.append(Unserved(id=chain.id, reason=reason))
             continue
-        backup = _surviving_backup(scenario, chain, planned, plan.scheme)
+        backup = _surviving_backup(scenario, chain, planned, plan.scheme_of(planned))
         points = tuple(p for p in planned.single_points if _exists(p, failures))
-        chains.append(replace(planned, backup=backup, single_points=points))
+        chains.append(
+            replace(planned, backup=backup, single_points=points, availability=None)
+        )
     return Plan(
         scheme=plan.scheme,
         scenario=scenario,

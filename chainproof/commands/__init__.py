@@ -1,1 +1,16 @@
 """One module per command, each with `configure(parser)` and `execute(args)`."""
+
+# Each command's folder, and what it does.
+COMMANDS = {
+    "run": ("planning", "plan, simulate and report every scheme"),
+    "plan": ("planning", "plan one scheme and write the plan file"),
+    "simulate": ("simulating", "fail each element of a plan and write the tables"),
+    "verify": ("simulating", "say whether a plan keeps its promise"),
+    "drill": ("simulating", "play a scripted timeline of failures against a plan"),
+    "availability": ("simulating", "simulate years of random failures and repairs"),
+    "report": ("files", "make the report from saved results"),
+    "study": ("planning", "run a grid of scenarios, schemes and seeds"),
+    "inspect": ("files", "say what a scenario or network file holds"),
+    "init": ("files", "write a commented scenario for a network file"),
+    "schema": ("files", "print the JSON Schema of scenario files"),
+}

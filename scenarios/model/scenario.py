@@ -8,14 +8,14 @@ from itertools import accumulate
 from operator import mul
 
 from scenarios.model.operations import Drill, Reliability
-from scenarios.model.settings import Mode, Planning, Recovery
+from scenarios.model.settings import Costs, Mode, Planning, Recovery, Scheme
 
 FIBRE_MS_PER_KM = 0.005
 
 
 @dataclass(frozen=True, kw_only=True)
 class Node:
-    """A site. With no cores it only forwards.
+    """A site. With no cores it only forwards; infinite cores are no limit.
 
     An estimated position was taken from the node's neighbours, not from the input.
     """
@@ -26,11 +26,16 @@ class Node:
     lat: float | None = None
     lon: float | None = None
     position_estimated: bool = False
+    site_cost: float | None = None
+    core_cost: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Link:
-    """A two-way connection whose directions fail together; capacity is each way."""
+    """A two-way connection whose directions fail together; capacity is each way.
+
+    An infinite capacity is no limit.
+    """
 
     id: str
     a: str
@@ -38,6 +43,13 @@ class Link:
     latency_ms: float
     capacity_mbps: float = 2500
     length_km: float | None = None
+    mbps_cost: float | None = None
+
+    @property
+    def fibre_km(self) -> float:
+        """The length, or else that of the fibre which would have this delay."""
+        km = self.length_km
+        return self.latency_ms / FIBRE_MS_PER_KM if km is None else km
 
     def other_end(self, node: str) -> str:
         return self.b if node == self.a else self.a
@@ -54,13 +66,28 @@ class RiskGroup:
 
 @dataclass(frozen=True, kw_only=True)
 class Function:
-    """What one instance of a network function needs and serves."""
+    """What one instance of a network function needs and serves. None is no limit."""
 
     cores: float = 1
     max_requests: int | None = None
-    max_instances: int = 1
+    max_instances: int | None = 1
     activation_ms: float = 0
     state_mb: float = 0
+    throughput_mbps: float | None = None
+
+    @property
+    def most_instances(self) -> float:
+        """`max_instances` as a number to compare with."""
+        return math.inf if self.max_instances is None else self.max_instances
+
+    def instances_for(self, requests: float, mbps: float) -> int:
+        """The fewest instances that serve so many requests, entering at this rate."""
+        if requests < 0.5:
+            return 0
+        by_count = math.ceil(round(requests) / (self.max_requests or math.inf))
+        # A sum of rates may land a hair past a throughput that it meets exactly.
+        by_rate = math.ceil(mbps / (self.throughput_mbps or math.inf) * (1 - 1e-9))
+        return max(1, by_count, by_rate)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,6 +104,8 @@ class Chain:
     max_outage_ms: float | None = None
     mode: Mode | None = None
     service: str | None = None
+    min_availability: float | None = None
+    scheme: Scheme | None = None
 
     @cached_property
     def segment_rates_mbps(self) -> tuple[float, ...]:
@@ -100,6 +129,7 @@ class Scenario:
     reliability: Reliability = field(default_factory=Reliability)
     drills: tuple[Drill, ...] = ()
     notes: tuple[str, ...] = ()
+    costs: Costs | None = None
 
     @cached_property
     def node_by_id(self) -> Mapping[str, Node]:
@@ -117,5 +147,25 @@ class Scenario:
         """The named function; one that is not listed has the defaults."""
         return self.functions.get(name, _DEFAULT_FUNCTION)
 
+    def site_price(self, node: Node) -> float:
+        """What it costs for the node to be active."""
+        own = node.site_cost
+        return (self.costs or _FREE).site if own is None else own
+
+    def core_price(self, node: Node) -> float:
+        own = node.core_cost
+        return (self.costs or _FREE).core if own is None else own
+
+    def mbps_price(self, link: Link) -> float:
+        """What one Mbit/s reserved on one direction of the link costs."""
+        costs, own = self.costs or _FREE, link.mbps_cost
+        return costs.mbps_link + costs.mbps_km * link.fibre_km if own is None else own
+
+    @property
+    def has_service_levels(self) -> bool:
+        """Whether some chain asks for what only a `mixed` plan aims at."""
+        return any(chain.min_availability or chain.scheme for chain in self.chains)
+
 
 _DEFAULT_FUNCTION = Function()
+_FREE = Costs()

@@ -1,18 +1,31 @@
 """The planning and recovery settings of a scenario, and the words they use."""
 
+import math
+from collections.abc import Callable
 from functools import partial
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Any, Literal, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    TypeAdapter,
+    WrapValidator,
+)
 
 from scenarios.files.values import MBPS, MS, PLAIN, SECONDS, Unit, read_id, read_typed
 
 Scheme = Literal["unprotected", "virtual-link", "virtual-node", "end-to-end"]
+# Under `mixed`, each chain has one of the four schemes for itself.
+PlanScheme = Literal[Scheme, "mixed"]
 Mode = Literal["1+1", "1:1"]
+Objective = Literal["nodes", "load", "bandwidth", "cost"]
 FailureKind = Literal["link", "node", "host", "vnf", "group"]
 BackupCapacity = Literal["dedicated", "shared", "none"]
 
 SCHEMES: tuple[Scheme, ...] = get_args(Scheme)
+PLAN_SCHEMES: tuple[PlanScheme, ...] = get_args(PlanScheme)
 MODES: tuple[Mode, ...] = get_args(Mode)
 FAILURE_KINDS: tuple[FailureKind, ...] = get_args(FailureKind)
 
@@ -30,6 +43,24 @@ Amount = Annotated[NonNegative, typed_in(PLAIN)]
 Count = Annotated[int, Field(ge=1), typed_in(PLAIN)]
 Milliseconds = Annotated[NonNegative, typed_in(MS)]
 Mbps = Annotated[Positive, typed_in(MBPS)]
+UNLIMITED = "unlimited"
+
+
+def _or_unlimited(value: Any, read: Callable[[Any], float]) -> float:
+    word = value.strip().lower() if isinstance(value, str) else None
+    return math.inf if word == UNLIMITED or value == math.inf else read(value)
+
+
+def _read_availability(value: object) -> float:
+    share = read_typed(Unit("", {"%": "0.01"}), value)
+    if 1 < share <= 100:
+        raise ValueError(f"must be at most 1; for a percentage, write {share:g}%")
+    return share
+
+
+Cores = Annotated[Amount, WrapValidator(_or_unlimited)]
+Capacity = Annotated[Mbps, WrapValidator(_or_unlimited)]
+Availability = Annotated[float, Field(gt=0, le=1), BeforeValidator(_read_availability)]
 
 
 class Section(BaseModel):
@@ -43,9 +74,10 @@ class Section(BaseModel):
 class Planning(Section):
     """What the planner minimises and which rules it keeps."""
 
-    objective: Literal["nodes", "load"] = Field(
+    objective: Objective = Field(
         default="nodes",
-        description="Minimise active nodes, or the highest link utilisation.",
+        description="Minimise active nodes, the highest link utilisation, "
+        "the bandwidth reserved, or cost.",
     )
     processing: Literal["fixed", "shared"] = Field(
         default="fixed",
@@ -63,13 +95,62 @@ class Planning(Section):
         default=False,
         description="Protect what can be protected, and list what cannot.",
     )
+    host_on_endpoints: bool = Field(
+        default=False, description="A chain's source and target may host its functions."
+    )
+    standbys: Literal["free", "counted"] = Field(
+        default="free",
+        description="Whether on-site standbys take cores and are paid for.",
+    )
+    max_active_nodes: Annotated[int, Field(ge=0), typed_in(PLAIN)] | None = Field(
+        default=None, description="Most nodes that may run instances; null: no limit."
+    )
+
+
+class Costs(Section):
+    """Prices, which a node or a link can override."""
+
+    site: Amount = Field(default=0, description="For each active node.")
+    core: Amount = Field(default=0, description="For each core of an instance.")
+    mbps_link: Amount = Field(
+        default=0, description="For each Mbit/s reserved on a link direction."
+    )
+    mbps_km: Amount = Field(
+        default=0, description="Added to that for each km of the link's length."
+    )
+    currency: Id | None = Field(default=None, description="Shown beside costs.")
+
+
+class Detection(Section):
+    """The time from a fault to its detection, for each kind of failure."""
+
+    link: Milliseconds = 10
+    node: Milliseconds = 10
+    host: Milliseconds = 10
+    vnf: Milliseconds = 10
+    group: Milliseconds = 10
+
+
+_ONE_TIME: TypeAdapter[float] = TypeAdapter(
+    Milliseconds, config=ConfigDict(allow_inf_nan=False)
+)
+
+
+def _one_or_by_kind(value: Any, _: object) -> float | Detection:
+    """Choose the form by its shape, so that an error speaks of that form alone."""
+    if isinstance(value, dict | Detection):
+        return Detection.model_validate(value)
+    return _ONE_TIME.validate_python(value)
 
 
 class Recovery(Section):
     """The timers of protection switching."""
 
-    detection_ms: Milliseconds = Field(
-        default=10, description="Time from a fault to its detection."
+    detection_ms: Annotated[
+        Milliseconds | Detection, WrapValidator(_one_or_by_kind)
+    ] = Field(
+        default=10,
+        description="Time from a fault to its detection, or one for each kind.",
     )
     hold_off_ms: Milliseconds = Field(
         default=0, description="Wait after detection, for a lower layer to recover."
@@ -87,3 +168,8 @@ class Recovery(Section):
     onsite_sync_mbps: Mbps = Field(
         default=10000, description="Rate at which state moves within a site."
     )
+
+    def detection_of(self, kind: FailureKind) -> float:
+        """The milliseconds that a failure of this kind takes to detect."""
+        given = self.detection_ms
+        return getattr(given, kind) if isinstance(given, Detection) else given

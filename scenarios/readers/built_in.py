@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 
 from scenarios.readers.raw_network import RawLink, RawNetwork, RawNode
-from scenarios.schema.keys import Service
+from scenarios.schema.workload_keys import Service
 
 
 def _service(functions: str, per_user_mbps: float, max_latency_ms: float) -> Service:

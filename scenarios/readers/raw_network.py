@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from scenarios.files.yaml_and_json import Place
-from scenarios.schema.keys import ChainEntry
+from scenarios.schema.workload_keys import ChainEntry
 
 
 @dataclass(kw_only=True)
@@ -15,6 +15,8 @@ class RawNode:
     lat: float | None = None
     lon: float | None = None
     position_estimated: bool = False
+    site_cost: float | None = None
+    core_cost: float | None = None
 
 
 @dataclass(kw_only=True)
@@ -28,6 +30,7 @@ class RawLink:
     length_km: float | None = None
     capacity_mbps: float | None = None
     module_mbps: float | None = None
+    mbps_cost: float | None = None
     risk_groups: tuple[str, ...] = ()
     place: str = ""
 

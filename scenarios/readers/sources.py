@@ -13,7 +13,7 @@ from scenarios.readers.built_in import NETWORKS
 from scenarios.readers.detect import read_file
 from scenarios.readers.raw_network import RawNetwork, RawNode
 from scenarios.readers.tidy import ReverseLinks, name_links, settle_nodes, tidy_links
-from scenarios.schema.keys import Network
+from scenarios.schema.network_keys import Network
 
 
 def is_named(source: str) -> bool:

@@ -7,7 +7,7 @@ from scenarios.files.error_list import listed
 from scenarios.model.geography import Position, great_circle_km, place_from_neighbours
 from scenarios.model.scenario import FIBRE_MS_PER_KM, Link, Node
 from scenarios.readers.raw_network import RawLink, RawNetwork
-from scenarios.schema.keys import Defaults
+from scenarios.schema.network_keys import Defaults
 
 _NOTES = {
     "cores": "No cores are given for {nodes}: {cores:g} each are assumed.",
@@ -41,6 +41,8 @@ def complete(
             lat=node.lat,
             lon=node.lon,
             position_estimated=node.position_estimated,
+            site_cost=node.site_cost,
+            core_cost=node.core_cost,
         )
         for node in draft.nodes
     )
@@ -110,6 +112,7 @@ class _Filler:
             latency_ms=self.default("latency_ms", name, latency_ms),
             capacity_mbps=self.default("capacity_mbps", name, capacity_mbps),
             length_km=length_km,
+            mbps_cost=link.mbps_cost,
         )
 
     def notes(self) -> list[str]:

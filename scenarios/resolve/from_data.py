@@ -1,5 +1,6 @@
 """From a scenario file's data to a checked `Scenario`."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,8 @@ from scenarios.errors import InputError
 from scenarios.files.error_list import Problems, parse_place
 from scenarios.files.yaml_and_json import Place
 from scenarios.model.references import reference_problems
-from scenarios.model.scenario import Function, Scenario
+from scenarios.model.scenario import Link, Node, Scenario
+from scenarios.model.settings import Costs
 from scenarios.readers.raw_network import RawNetwork
 from scenarios.readers.sources import read_sources
 from scenarios.resolve.estimates import complete
@@ -48,12 +50,18 @@ def build_scenario(
         nodes=nodes,
         links=links,
         risk_groups=groups,
-        functions={key: Function(**dict(f)) for key, f in file.functions.items()},
+        functions={key: f.resolved() for key, f in file.functions.items()},
         planning=file.planning,
         recovery=file.recovery,
         reliability=file.reliability,
         drills=file.drills,
+        costs=file.costs or (Costs() if _has_own_prices(nodes, links) else None),
     )
+    if file.planning.objective == "cost" and scenario.costs is None:
+        problems.lacks(
+            (*place, "planning", "objective"),
+            "`cost` needs prices, as in costs: {site: 3000, core: 5, mbps_link: 0.1}.",
+        )
     chains = gather_chains(file, scenario, draft, folder, problems, place)
     notes = dict.fromkeys((*file.notes, *draft.notes))
     scenario = replace(scenario, chains=chains, notes=tuple(notes))
@@ -61,6 +69,11 @@ def build_scenario(
         problems.add((*place, *parse_place(where)), message)
     problems.raise_any()
     return scenario
+
+
+def _has_own_prices(nodes: Iterable[Node], links: Iterable[Link]) -> bool:
+    prices = [price for node in nodes for price in (node.site_cost, node.core_cost)]
+    return any(p is not None for p in (*prices, *(link.mbps_cost for link in links)))
 
 
 def _draft(

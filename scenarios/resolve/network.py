@@ -6,7 +6,7 @@ from scenarios.files.error_list import REPORTED, Problems, closest
 from scenarios.files.yaml_and_json import Place
 from scenarios.model.scenario import RiskGroup
 from scenarios.readers.raw_network import Names, RawLink, RawNetwork, RawNode
-from scenarios.schema.keys import LinkEntry, Network
+from scenarios.schema.network_keys import LinkEntry, Network
 
 
 def apply_entries(

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from scenarios.model.scenario import Chain, Function, Scenario
+from scenarios.model.settings import UNLIMITED, Planning, Section
 from scenarios.schema.validation import FORMAT
 
 
@@ -15,12 +16,10 @@ def scenario_to_dict(scenario: Scenario) -> dict[str, Any]:
         "format": FORMAT,
         "name": scenario.name,
         "network": _network(scenario),
-        "functions": {
-            name: _fields(function, vars(Function()))
-            for name, function in scenario.functions.items()
-        },
+        "functions": {name: _function(f) for name, f in scenario.functions.items()},
         "chains": [_chain(chain) for chain in scenario.chains],
-        "planning": scenario.planning.model_dump(),
+        "planning": _planning(scenario.planning),
+        "costs": scenario.costs and _fields(scenario.costs),
         "recovery": _fields(scenario.recovery),
         "reliability": scenario.reliability.model_dump(
             mode="json", by_alias=True, exclude_defaults=True
@@ -32,6 +31,21 @@ def scenario_to_dict(scenario: Scenario) -> dict[str, Any]:
         "notes": list(scenario.notes),
     }
     return {key: value for key, value in data.items() if value or key == "chains"}
+
+
+def _planning(planning: Planning) -> dict[str, Any]:
+    """Later keys stay out at their defaults, so saved results keep their digests."""
+    first = {"objective", "processing", "backup_capacity", "rules", "partial"}
+    return planning.model_dump(include=first) | planning.model_dump(
+        exclude_defaults=True
+    )
+
+
+def _function(function: Function) -> dict[str, Any]:
+    data = _fields(function, vars(Function()))
+    if function.throughput_mbps or function.max_instances is None:
+        data["max_instances"] = function.max_instances
+    return data
 
 
 def _network(scenario: Scenario) -> dict[str, Any]:
@@ -76,6 +90,10 @@ def _fields(item: object, implied: Mapping[str, Any] | None = None) -> dict[str,
 
 def _plain(value: Any) -> Any:
     """Lists for tuples, and 10 for 10.0, so that equal scenarios are written alike."""
+    if value == math.inf:
+        return UNLIMITED
+    if isinstance(value, Section):
+        return _fields(value)
     if isinstance(value, float):
         return int(value) if value.is_integer() else float(value)
     if isinstance(value, (tuple, list)):

@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema
 
+from scenarios.model.settings import UNLIMITED
 from scenarios.schema.keys import ScenarioFile
 
 _WITH_UNIT = (
@@ -17,6 +18,15 @@ _SHORT_FORMS: dict[tuple[str, str], list[Any]] = {
     ("Service", "functions"): [_TEXT],
     ("Generate", "mix"): [_TEXT, {"type": "array", "items": _TEXT}],
     ("Demands", "mix"): [_TEXT, {"type": "array", "items": _TEXT}],
+    **{
+        place: [{"const": UNLIMITED}]
+        for place in (
+            ("Defaults", "cores"),
+            ("NodeEntry", "cores"),
+            ("Defaults", "capacity_mbps"),
+            ("LinkEntry", "capacity_mbps"),
+        )
+    },
     ("ChainEntry", "mode"): [
         {"const": 61, "description": "A bare 1:1, as a YAML 1.1 editor reads it."}
     ],

@@ -8,7 +8,7 @@ from scenarios.files.yaml_and_json import Place
 from scenarios.limits import MAX_NUMBER, MIN_MBPS
 from scenarios.model.scenario import Chain
 from scenarios.readers.raw_network import Names
-from scenarios.schema.keys import ChainEntry, Service
+from scenarios.schema.workload_keys import ChainEntry, Service
 
 
 def find_service(name: str, services: Mapping[str, Service]) -> str | None:
@@ -65,6 +65,7 @@ def _chain(
     service = services[known] if known else None
     rate_mbps, functions = entry.rate_mbps, entry.functions
     budget_ms, outage_ms = entry.max_latency_ms, entry.max_outage_ms
+    level, scheme = entry.min_availability, entry.scheme
     if rate_mbps and entry.users:
         problems.add(place, "gives both users and rate_mbps; keep one.")
     if service:
@@ -72,6 +73,8 @@ def _chain(
         functions = service.functions if functions is None else functions
         budget_ms = budget_ms if "max_latency_ms" in given else service.max_latency_ms
         outage_ms = outage_ms if "max_outage_ms" in given else service.max_outage_ms
+        level = level if "min_availability" in given else service.min_availability
+        scheme = scheme if "scheme" in given else service.scheme
     if not rate_mbps:
         problems.lacks(place, "needs rate_mbps, or a service and its users.")
         return None
@@ -86,6 +89,8 @@ def _chain(
         max_outage_ms=outage_ms,
         mode=entry.mode,
         service=known or entry.service,
+        min_availability=level,
+        scheme=scheme,
     )
 
 

@@ -13,7 +13,8 @@ from scenarios.model.scenario import Chain, Scenario
 from scenarios.readers.built_in import SERVICES
 from scenarios.readers.raw_network import Demand, Names, RawNetwork
 from scenarios.readers.sources import read_raw_network
-from scenarios.schema.keys import Drawn, ScenarioFile, Service, Workload
+from scenarios.schema.keys import ScenarioFile
+from scenarios.schema.workload_keys import Drawn, Service, Workload
 from scenarios.workload.chains import build_chains, check_rates, find_service
 
 if TYPE_CHECKING:

@@ -15,7 +15,7 @@ from scenarios.model.scenario import Chain, Scenario
 from scenarios.model.topology import Topology
 from scenarios.readers.built_in import SERVICES
 from scenarios.readers.raw_network import Demand
-from scenarios.schema.keys import Demands, Drawn, Generate, Service
+from scenarios.schema.workload_keys import Demands, Drawn, Generate, Service
 from scenarios.workload.chains import find_service, rate_of
 
 # A backup often runs two or three times as far as the shortest path.
@@ -134,6 +134,8 @@ class Generator:
             max_latency_ms=math.inf if budget_ms is None else budget_ms,
             max_outage_ms=service.max_outage_ms,
             service=service_name,
+            min_availability=service.min_availability,
+            scheme=service.scheme,
         )
 
     def _finish(self, chains: list[Chain], settings: Drawn) -> list[Chain]:

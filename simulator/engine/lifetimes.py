@@ -7,7 +7,7 @@ from random import Random
 
 from planning.plan import Failure
 from scenarios.model.operations import Law
-from scenarios.model.scenario import FIBRE_MS_PER_KM, Scenario
+from scenarios.model.scenario import Scenario
 from simulator.engine.clock import HOURS_PER_YEAR
 
 
@@ -45,9 +45,7 @@ def lifetimes(scenario: Scenario, failures: Iterable[Failure]) -> list[Lifetime]
         kind = getattr(reliability, failure.kind)
         values = {name: getattr(kind, name) for name in Lifetime.__annotations__}
         if failure.kind == "link":
-            link = scenario.link_by_id[failure.element]
-            km = link.length_km
-            km = link.latency_ms / FIBRE_MS_PER_KM if km is None else km
+            km = scenario.link_by_id[failure.element].fibre_km
             values["failures_per_year"] += kind.failures_per_1000km_year * km / 1000
         if failure in own:
             given = {name: getattr(own[failure], name) for name in values}

@@ -17,8 +17,8 @@ from scenarios.readers.tables.grids import (
     first_rows,
     text_grid,
 )
-from scenarios.schema.keys import ChainEntry
 from scenarios.schema.validation import explain
+from scenarios.schema.workload_keys import ChainEntry
 
 HEADER_ADVICE = (
     "A table needs a header row: a and b (or from and to) for links; id with lat, "

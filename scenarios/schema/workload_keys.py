@@ -1,0 +1,118 @@
+"""The keys of services, chains and the workload."""
+
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from scenarios.files.values import PLAIN
+from scenarios.limits import MAX_CHAINS, MAX_FUNCTIONS_PER_CHAIN
+from scenarios.model.settings import (
+    Amount,
+    Availability,
+    Count,
+    Id,
+    Mbps,
+    Milliseconds,
+    Mode,
+    Scheme,
+    Section,
+    typed_in,
+)
+from scenarios.schema.sections import Heading, key
+
+
+def split_names(value: Any) -> Any:
+    """`NAT, FW`, `NAT > FW` and `NAT FW` are all the list of those two."""
+    if not isinstance(value, str):
+        return value
+    parts = re.split(r"->|[,;|>\u2192]", value.strip("[] "))
+    return [part for part in parts if part.strip()] if parts[1:] else parts[0].split()
+
+
+def _equal_shares(value: Any) -> Any:
+    value = split_names(value)
+    return dict.fromkeys(map(str, value), 1) if isinstance(value, list) else value
+
+
+def _unspaced(value: Any) -> Any:
+    return value.replace(" ", "") if isinstance(value, str) else value
+
+
+Functions = Annotated[
+    tuple[Id, ...],
+    Field(max_length=MAX_FUNCTIONS_PER_CHAIN),
+    BeforeValidator(split_names),
+]
+Factor = Annotated[float, Field(gt=0, le=1000), typed_in(PLAIN)]
+Share = Annotated[float, Field(ge=1e-9), typed_in(PLAIN)]
+Mix = Annotated[dict[Id, Amount], BeforeValidator(_equal_shares)]
+Seed = Annotated[int, Field(ge=0), typed_in(PLAIN)]
+
+
+class Service(Section):
+    """A kind of traffic that chains can name."""
+
+    functions: Functions = Field(description="The functions, in order.")
+    per_user_mbps: Mbps = Field(description="The rate of one user.")
+    max_latency_ms: Milliseconds | None = key("Latency budget; null: none.")
+    max_outage_ms: Milliseconds | None = key("Longest acceptable switchover.")
+    min_availability: Availability | None = key("Share of time up: 0.9999 or 99.99%.")
+    scheme: Scheme | None = key("Its protection in a mixed plan.")
+
+
+class ChainEntry(Section):
+    """Traffic that must pass functions in order. Its own keys beat its service's."""
+
+    id: Id | None = key("The chain's name; by default c1, c2 and so on.")
+    source: Id = Field(description="The node where the traffic enters.")
+    target: Id = Field(description="The node where it leaves.")
+    service: Id | None = key("web, video, voip, gaming, or one under `services`.")
+    users: Share | None = key("Users of the service, which set the rate.")
+    functions: Functions | None = key("The functions, in order.")
+    rate_mbps: Mbps | None = key("The rate before the first function.")
+    max_latency_ms: Milliseconds | None = key("Latency budget; null: none.")
+    compression: tuple[Factor, ...] = key("A rate factor for each function.", ())
+    max_outage_ms: Milliseconds | None = key("Longest acceptable switchover.")
+    min_availability: Availability | None = key("Share of time up: 0.9999 or 99.99%.")
+    scheme: Scheme | None = key("Its protection in a mixed plan.")
+    mode: Annotated[Mode, BeforeValidator(_unspaced)] | None = key(
+        "The protection mode that this chain always uses."
+    )
+
+
+class Drawn(Heading):
+    """The settings of any chains whose services are drawn at random."""
+
+    mix: Mix | None = key("Each service's share; by default the built-in four alike.")
+    exact_mix: bool = key("Keep to the shares; if false, draw each chain alone.", True)
+    seed: Seed = key("The same seed gives the same chains.", 1)
+    compression: Literal["none", "random"] = key(
+        "`random` draws each function's factor from (0, 1].", "none"
+    )
+    fit: bool = key("Keep distances and rates within what the network can do.", False)
+
+
+class Generate(Drawn):
+    """Chains between random pairs of connected nodes."""
+
+    count: Annotated[int, Field(ge=1, le=MAX_CHAINS), typed_in(PLAIN)] = Field(
+        description="How many chains."
+    )
+    users: Share = key("Users of each chain.", 400)
+    endpoints: tuple[Id, ...] = key("The nodes to draw from; by default all.", ())
+
+
+class Demands(Drawn):
+    """A chain for each demand in the network's file, with a service from the mix."""
+
+    scale: Share = key("Mbit/s for each unit of demand.", 1)
+
+
+class Workload(Heading):
+    """Chains to add to those listed."""
+
+    table: str | None = key("A CSV, TSV or xlsx table of chains.")
+    demands: Demands | None = key("Make chains from the source's demands.")
+    limit: Count | None = key("Keep only so many of the largest rows or demands.")
+    generate: Generate | None = key("Draw chains at random.")
