@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 from planning.plan import Plan
 from scenarios.errors import InputError
-from scenarios.model.settings import SCHEMES, FailureKind, Mode, Scheme
+from scenarios.model.settings import SCHEMES, FailureKind, Mode, PlanScheme
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from planning.solve import Method
     from scenarios.model.scenario import Scenario
+    from scenarios.starter.presets import Preset
     from simulator.availability.result import Availability
     from simulator.drills.result import DrillResult
     from simulator.sweep.result import Results
@@ -50,7 +51,7 @@ def save_scenario(scenario: Scenario, path: str | Path) -> None:
 
 def plan(
     scenario: Scenario,
-    scheme: Scheme,
+    scheme: PlanScheme,
     *,
     method: Method = "auto",
     time_limit_s: float = 60,
@@ -181,20 +182,24 @@ def run(
     scenario: Scenario | None = None,
     out: str | Path = "results",
     *,
-    schemes: Sequence[Scheme] = SCHEMES,
+    schemes: Sequence[PlanScheme] = SCHEMES,
     mode: Mode | None = None,
     method: Method = "auto",
     time_limit_s: float = 60,
     seed: int = 0,
 ) -> list[Results]:
-    """Plan, simulate and report each scheme; the time limit is for all the planning."""
-    from chainproof.job import run_job
+    """Plan, simulate and report each scheme; the time limit is for all the planning.
+
+    Left at its default, `schemes` gains `mixed` where a chain has a service level.
+    """
+    from chainproof.job import default_schemes, run_job
     from scenarios.load import example_scenario
 
+    scenario = scenario or example_scenario()
     return run_job(
-        scenario or example_scenario(),
+        scenario,
         Path(out),
-        schemes=schemes,
+        schemes=default_schemes(scenario) if schemes is SCHEMES else schemes,
         mode=mode,
         time_limit_s=time_limit_s,
         planning={"method": method, "seed": seed},
@@ -203,13 +208,20 @@ def run(
 
 
 def study(
-    file: str | Path, out: str | Path, *, jobs: int = 1, scheduler: str | None = None
+    file: str | Path,
+    out: str | Path,
+    *,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    preset: Preset | None = None,
+    settings: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
     """Run a study file, write its tables and figures, and return the tidy table."""
     from chainproof.studies.runner import run_study
     from scenarios.study import load_study
 
-    return run_study(load_study(Path(file)), Path(out), jobs=jobs, scheduler=scheduler)
+    grid = load_study(Path(file), preset=preset, settings=settings)
+    return run_study(grid, Path(out), jobs=jobs, scheduler=scheduler)
 
 
 def _plan_html(plan: Plan) -> str:

@@ -10,7 +10,7 @@ from planning.plan import Plan
 from planning.solve import solve
 from scenarios.errors import InputError
 from scenarios.model.scenario import Scenario
-from scenarios.model.settings import Mode, Scheme
+from scenarios.model.settings import PLAN_SCHEMES, SCHEMES, Mode, PlanScheme
 from simulator.storage.folder import check_writable
 from simulator.storage.store import SWEEP, save_results
 from simulator.sweep.result import Results
@@ -20,11 +20,16 @@ from simulator.sweep.run import simulate
 Stage = Callable[[str], AbstractContextManager[Callable[[int, int], None] | None]]
 
 
+def default_schemes(scenario: Scenario) -> Sequence[PlanScheme]:
+    """The four schemes, and `mixed` where a chain asks for a service level."""
+    return PLAN_SCHEMES if scenario.has_service_levels else SCHEMES
+
+
 def run_job(
     scenario: Scenario,
     folder: Path,
     *,
-    schemes: Sequence[Scheme],
+    schemes: Sequence[PlanScheme],
     mode: Mode | None,
     time_limit_s: float,
     planning: dict[str, Any],

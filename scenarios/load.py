@@ -1,14 +1,16 @@
 """Loading a scenario: from its file, from data, or around a bare network."""
 
+import copy
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from scenarios.errors import InputError
-from scenarios.files.error_list import Problems, closest
+from scenarios.files.error_list import Problems, closest, listed
+from scenarios.files.overrides import overridden
 from scenarios.files.values import clean_text, folded
 from scenarios.files.yaml_and_json import Document, read_document
 from scenarios.model.scenario import Scenario
@@ -16,7 +18,8 @@ from scenarios.readers.hub import PREFIX
 from scenarios.readers.raw_network import RawNetwork
 from scenarios.readers.sources import combine, is_named, locate, read_source
 from scenarios.resolve.from_data import build_scenario
-from scenarios.starter import starter_data, starter_text
+from scenarios.starter.presets import Preset, starter_data
+from scenarios.starter.text import starter_text
 
 EXAMPLE = Path(__file__).parent / "examples" / "nsfnet.yaml"
 
@@ -26,20 +29,52 @@ def load_scenario(path: str | Path) -> Scenario:
     return scenario_in(read_document(Path(path)), Path(path))
 
 
-def open_scenario(path_or_name: str | Path) -> Scenario:
+def open_scenario(
+    path_or_name: str | Path,
+    *,
+    preset: Preset | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> Scenario:
     """A scenario file, a plan's scenario, or a starting scenario for any network.
 
     A network is a file, a built-in name or `topohub:NAME`. It gets a partial plan
     and a seeded workload, which its notes state; `chainproof init` writes the same.
+    With `preset="operator"` it gets all its traffic, sized and priced. `settings`
+    are then made by their dotted keys, as in `{"costs.site": 5000}`.
     """
     source = str(path_or_name)
-    found = read_source(source, Path())
+    return scenario_of(read_source(source, Path()), source, preset, settings or {})
+
+
+def scenario_of(
+    found: RawNetwork | Document,
+    source: str,
+    preset: Preset | None,
+    settings: Mapping[str, Any],
+) -> Scenario:
+    """As `open_scenario`, where `source` has been read."""
     if isinstance(found, Document):
-        return scenario_in(found, Path(source))
-    return _starter(_plannable(found, source), source)
+        refuse_preset(preset, source)
+        return scenario_in(found, Path(source), settings)
+    return _starter(_plannable(found, source), source, preset, settings)
 
 
-def starter_scenario_text(source: str, folder: Path) -> str:
+def refuse_preset(preset: Preset | None, origin: str) -> None:
+    """A preset would silently replace what a scenario says."""
+    if preset is not None:
+        raise InputError(
+            f"{origin}: is a scenario, with its own workload and settings. The "
+            f"{preset} preset is for a network file."
+        )
+
+
+def starter_scenario_text(
+    source: str,
+    folder: Path,
+    *,
+    preset: Preset | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> str:
     """What `open_scenario` makes of a network, as YAML to save in `folder`."""
     found = read_source(source, Path())
     if isinstance(found, Document):
@@ -47,21 +82,59 @@ def starter_scenario_text(source: str, folder: Path) -> str:
             f"{source}: is not a network file; it may be a scenario already."
         )
     draft = _plannable(found, source)
-    name = _starter(draft, source).name
-    if not is_named(source):
-        path = locate(source, Path()).resolve()
+    name = name_of(source)
+    _starter(copy.deepcopy(draft), source, preset, settings or {})
+    data = _changed(starter_data(source, name, draft, preset), settings or {}, source)
+    return starter_text(_seen_from(folder, data), draft)
+
+
+def _seen_from(folder: Path, data: dict[str, Any]) -> dict[str, Any]:
+    """The data with its files, named from here, named from `folder` instead."""
+
+    def moved(source: Any) -> Any:
+        if isinstance(source, list):
+            return [moved(each) for each in source]
+        if is_named(str(source)):
+            return source
+        path = locate(str(source), Path()).resolve()
         with suppress(ValueError):  # No relative path leads to another drive.
             path = Path(os.path.relpath(path, folder.resolve()))
-        source = path.as_posix()
-    return starter_text(starter_data(source, name, draft), draft)
+        return path.as_posix()
+
+    files = {
+        f"{section}.{key}": moved(source)
+        for section, key in (("network", "source"), ("workload", "table"))
+        if (source := (data[section] or {}).get(key))
+    }
+    return overridden(data, files)
 
 
-def _starter(draft: RawNetwork, source: str) -> Scenario:
+def _starter(
+    draft: RawNetwork, source: str, preset: Preset | None, settings: Mapping[str, Any]
+) -> Scenario:
     name = name_of(source)
-    data = starter_data(source, name, draft)
+    data = _changed(starter_data(source, name, draft, preset), settings, source)
+    # Settings may add to the network or change how it is read.
+    as_read = not any(key.startswith("network") for key in settings)
+    problems = Problems(_origin(source, settings), data)
     return _with_doubts(
-        build_scenario(data, Problems(source), folder=Path(), name=name, read=draft)
+        build_scenario(
+            data, problems, folder=Path(), name=name, read=draft if as_read else None
+        )
     )
+
+
+def _changed(data: Any, settings: Mapping[str, Any], source: str) -> Any:
+    if not settings or not isinstance(data, dict):
+        return data
+    try:
+        return overridden(data, settings)
+    except InputError as error:
+        raise InputError(f"{source}, setting {error}") from error
+
+
+def _origin(source: str, settings: Mapping[str, Any]) -> str:
+    return f"{source} with {listed(settings, 3)} set" if settings else source
 
 
 def scenario_from_dict(
@@ -83,12 +156,20 @@ def holds_plan(document: Document) -> bool:
     return isinstance(data, dict) and {"scheme", "scenario"} <= data.keys()
 
 
-def scenario_in(document: Document, path: Path) -> Scenario:
-    """The scenario that a parsed scenario or plan file holds."""
-    place = ("scenario",) if holds_plan(document) else ()
+def scenario_in(
+    document: Document, path: Path, settings: Mapping[str, Any] | None = None
+) -> Scenario:
+    """The scenario that a parsed scenario or plan file holds, with any settings."""
+    place, settings = ("scenario",) if holds_plan(document) else (), settings or {}
+    data = document.data["scenario"] if place else document.data
+    data = _changed(data, settings, str(path))
+    whole = {"scenario": data} if place else data
     scenario = build_scenario(
-        document.data["scenario"] if place else document.data,
-        Problems(str(path), document.data, document.lines),
+        data,
+        # What a setting made is on no line of the file.
+        Problems(
+            _origin(str(path), settings), whole, {} if settings else document.lines
+        ),
         folder=path.parent,
         name=name_of(str(path)),
         place=place,

@@ -14,19 +14,20 @@ from scenarios.files.error_list import Problems
 from scenarios.files.overrides import overridden
 from scenarios.files.values import PLAIN
 from scenarios.files.yaml_and_json import Document, parse_document, read_document
-from scenarios.load import scenario_from_dict, starter_scenario_text
+from scenarios.load import refuse_preset, scenario_from_dict, starter_scenario_text
 from scenarios.model.scenario import Scenario
 from scenarios.model.settings import (
     SCHEMES,
     Id,
     Mode,
+    PlanScheme,
     Positive,
-    Scheme,
     Section,
     typed_in,
 )
 from scenarios.readers.sources import is_named, read_source
 from scenarios.schema.validation import refuse_newer_format, validate
+from scenarios.starter.presets import Preset
 
 MOST_POINTS = 200_000
 QUICK_LIMIT_S = 1.0
@@ -58,8 +59,10 @@ class StudyFile(Section):
     format: Annotated[Literal[1], typed_in(PLAIN)] = 1
     name: Id | None = None
     scenario: Any
+    preset: Preset | None = None
+    set: dict[str, Any] = Field(default_factory=dict)
     vary: dict[str, Any] = Field(default_factory=dict)
-    schemes: Annotated[tuple[Scheme, ...], Field(min_length=1)] = SCHEMES
+    schemes: Annotated[tuple[PlanScheme, ...], Field(min_length=1)] = SCHEMES
     seeds: Any = 1
     method: Literal["auto", "ilp", "heuristic"] = "auto"
     time_limit_s: Positive = 60
@@ -77,7 +80,7 @@ class Point(NamedTuple):
 
     levels: Mapping[str, Level]
     seed: int
-    scheme: Scheme
+    scheme: PlanScheme
     scenario: Scenario
 
 
@@ -91,8 +94,7 @@ class Study:
     points: tuple[Point, ...]
 
 
-def load_study(path: Path, *, quick: bool = False) -> Study:
-    """Read a study file. `quick` keeps its first seed and cuts its time limit."""
+def _read_study(path: Path) -> tuple[StudyFile, Problems]:
     document = read_document(path)
     problems = Problems(str(path), document.data, document.lines)
     refuse_newer_format(document.data, problems)
@@ -103,6 +105,28 @@ def load_study(path: Path, *, quick: bool = False) -> Study:
     settings = validate(StudyFile, document.data, problems)
     problems.raise_any()
     assert settings is not None
+    return settings, problems
+
+
+def load_study(
+    path: Path,
+    *,
+    quick: bool = False,
+    preset: Preset | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> Study:
+    """Read a study file. `quick` keeps its first seed and cuts its time limit.
+
+    `preset` replaces the file's, and `settings` are made after those under `set`.
+    """
+    file, problems = _read_study(path)
+    given = {"preset": preset or file.preset, "set": {**file.set, **(settings or {})}}
+    return _study(path, file.model_copy(update=given), problems, quick=quick)
+
+
+def _study(
+    path: Path, settings: StudyFile, problems: Problems, *, quick: bool
+) -> Study:
     factors = {
         name: _levels(name, given, problems) for name, given in settings.vary.items()
     }
@@ -185,18 +209,20 @@ def _seeds(given: Any, problems: Problems) -> list[int]:
     return []
 
 
-def _base(path: Path, given: Any) -> tuple[Any, Path]:
+def _base(path: Path, given: Any, preset: Preset | None) -> tuple[Any, Path]:
     """The scenario's data, and the folder that its own file names start from."""
     if isinstance(given, dict):
+        refuse_preset(preset, f"{path}, scenario")
         return given, path.parent
     if not isinstance(given, str):
         raise InputError(f"{path}, scenario: must be a file name or a scenario.")
     found = read_source(given, path.parent)
     if isinstance(found, Document):
+        refuse_preset(preset, str(path.parent / given))
         return found.data, (path.parent / given).parent
     source = given if is_named(given) else str(path.parent / given)
     return parse_document(
-        starter_scenario_text(source, path.parent), given
+        starter_scenario_text(source, path.parent, preset=preset), given
     ).data, path.parent
 
 
@@ -206,9 +232,13 @@ def _points(
     factors: Mapping[str, Mapping[Level, Mapping[str, Any]]],
     seeds: list[int],
 ) -> tuple[Point, ...]:
-    base, folder = _base(path, settings.scenario)
+    base, folder = _base(path, settings.scenario, settings.preset)
     if not isinstance(base, dict):
         raise InputError(f"{path}, scenario: must be a mapping of keys to values.")
+    try:
+        base = overridden(base, settings.set)
+    except InputError as error:
+        raise InputError(f"{path}, set: {error}") from error
     points = []
     for labels in product(*factors.values()):
         levels = dict(zip(factors, labels, strict=True))

@@ -9,7 +9,7 @@ from planning.plan import Copy, Plan
 from planning.plan_file import plan_to_dict
 from planning.solve import Method, solve
 from scenarios.load import scenario_from_dict
-from scenarios.model.settings import Mode, Scheme
+from scenarios.model.settings import Mode, PlanScheme
 from scenarios.schema.dump import scenario_to_dict
 from scenarios.study import Point, StudyFile
 from simulator.sweep.run import simulate
@@ -20,7 +20,7 @@ class Task(NamedTuple):
     """All that a point's result depends on, as plain data."""
 
     scenario: dict[str, Any]
-    scheme: Scheme
+    scheme: PlanScheme
     seed: int
     method: Method
     time_limit_s: float
@@ -37,7 +37,11 @@ def task_of(point: Point, settings: StudyFile) -> Task:
     kinds = [
         scenario.function(f) for f in {f for c in scenario.chains for f in c.functions}
     ]
-    ample = max(1, sum(sorted(kind.cores * kind.max_instances for kind in kinds)))
+    ample = max(
+        1, sum(sorted(kind.cores * kind.most_instances for kind in kinds if kind.cores))
+    )
+    if scenario.planning.standbys == "counted":
+        ample *= 2
     nodes = tuple(
         replace(node, cores=min(node.cores, ample)) for node in scenario.nodes
     )

@@ -5,6 +5,15 @@ from collections.abc import Mapping
 from typing import Any
 
 from scenarios.errors import InputError
+from scenarios.files.yaml_and_json import parse_document
+
+
+def parse_setting(text: str) -> tuple[str, Any]:
+    """`KEY=VALUE` as its dotted key, and its value read as in a YAML file."""
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not equals or not all(name.split(".")) or "\n" in value:
+        raise InputError(f"give KEY=VALUE, as in costs.site=5000, not {text!r}")
+    return name, parse_document(f"value: {value}", text).data["value"]
 
 
 def overridden(data: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -14,8 +23,29 @@ def overridden(data: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str
     """
     changed = copy.deepcopy(dict(data))
     for name, value in settings.items():
-        _set(changed, name.split("."), value, name)
+        steps = name.split(".")
+        _list_from_source(changed, steps, name)
+        _set(changed, steps, value, name)
     return changed
+
+
+def _list_from_source(data: dict[str, Any], steps: list[str], name: str) -> None:
+    """Give an entry to a node or link that only the network's source holds."""
+    network = data.get("network")
+    if len(steps) < 4 or steps[:2] not in (["network", "nodes"], ["network", "links"]):
+        return
+    if not isinstance(network, dict) or not network.get("source"):
+        return
+    kind, wanted = steps[1:3]
+    entries = network[kind] = network.get(kind) or []
+    if wanted == "*" and not entries:
+        raise InputError(
+            f"{name}: no {kind} are listed. Use network.defaults, or name one."
+        )
+    if wanted != "*" and isinstance(entries, list):
+        ids = (e.get("id") if isinstance(e, dict) else e for e in entries)
+        if wanted not in map(str, ids):
+            entries.append({"id": wanted})
 
 
 def _set(holder: Any, steps: list[str], value: Any, name: str) -> None:

@@ -91,15 +91,25 @@ class Drawn(Heading):
         "`random` draws each function's factor from (0, 1].", "none"
     )
     fit: bool = key("Keep distances and rates within what the network can do.", False)
+    total_mbps: Mbps | None = key("Scale all rates alike, so that they sum to this.")
+    max_utilisation: Annotated[float, Field(gt=0, le=1), typed_in(PLAIN)] | None = key(
+        "Scale rates down until two copies of each chain fill no link beyond this."
+    )
+    stretch_budgets: bool = key(
+        "Raise latency budgets that are too tight for the network's size.", False
+    )
 
 
 class Generate(Drawn):
-    """Chains between random pairs of connected nodes."""
+    """Chains between pairs of connected nodes."""
 
     count: Annotated[int, Field(ge=1, le=MAX_CHAINS), typed_in(PLAIN)] = Field(
-        description="How many chains."
+        description="How many chains; for a gravity matrix, the most."
     )
-    users: Share = key("Users of each chain.", 400)
+    matrix: Literal["random", "gravity"] = key(
+        "Random pairs, or the busiest pairs of a gravity matrix.", "random"
+    )
+    users: Share = key("Users of each chain, or of the mean one under gravity.", 400)
     endpoints: tuple[Id, ...] = key("The nodes to draw from; by default all.", ())
 
 

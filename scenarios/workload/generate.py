@@ -10,13 +10,14 @@ from dataclasses import replace
 from random import Random
 
 from scenarios.errors import InputError
-from scenarios.files.error_list import counted, listed
+from scenarios.files.error_list import counted, joined, listed
 from scenarios.model.scenario import Chain, Scenario
 from scenarios.model.topology import Topology
 from scenarios.readers.built_in import SERVICES
 from scenarios.readers.raw_network import Demand
 from scenarios.schema.workload_keys import Demands, Drawn, Generate, Service
 from scenarios.workload.chains import find_service, rate_of
+from scenarios.workload.matrix import Peers, fullest_link, gravity_matrix
 
 # A backup often runs two or three times as far as the shortest path.
 DETOUR_ALLOWANCE = 3
@@ -38,8 +39,29 @@ class Generator:
         self._processing_ms = max(node.processing_ms for node in scenario.nodes)
 
     def generate(self, settings: Generate) -> list[Chain]:
-        """Chains between random pairs of connected nodes, named `web-1` and so on."""
-        peers = self._peers(settings)
+        """Chains between pairs of connected nodes."""
+        draw = self._by_gravity if settings.matrix == "gravity" else self._at_random
+        return self._finish(draw(settings, self._peers(settings)), settings)
+
+    def _by_gravity(self, settings: Generate, peers: Peers) -> list[Chain]:
+        """A chain for each of the busiest pairs, named `A>B`."""
+        matrix = gravity_matrix(self.scenario, peers, settings.count, settings.seed)
+        names = self._draw_services(settings, len(matrix))
+        total_mbps = sum(rate_of(self.services[n], settings.users) for n in names)
+        chains = [
+            self._chain(f"{a}>{b}", Demand(None, a, b, share * total_mbps), name)
+            for ((a, b), share), name in zip(matrix.items(), names, strict=True)
+        ]
+        pairs = sum(len(part) - 1 for part in peers.values())
+        which = "all" if pairs == len(chains) else f"the busiest {len(chains):,} of"
+        self.notes.append(
+            f"The workload is generated, not measured: {which} {pairs:,} pairs of a "
+            f"gravity matrix with seed {settings.seed} ({_tally(names)})."
+        )
+        return chains
+
+    def _at_random(self, settings: Generate, peers: Peers) -> list[Chain]:
+        """Chains between random pairs, named `web-1` and so on."""
         sources, rng = list(peers), Random(f"{settings.seed}:ends")
         names = self._draw_services(settings, settings.count)
         chains = []
@@ -66,7 +88,7 @@ class Generator:
                 "Where possible, end points were drawn so that processing and "
                 f"{DETOUR_ALLOWANCE} times their shortest delay fit the latency budget."
             )
-        return self._finish(chains, settings)
+        return chains
 
     def from_demands(self, demands: Sequence[Demand], settings: Demands) -> list[Chain]:
         """A chain at each demand's rate, with a service's functions and budget."""
@@ -84,9 +106,14 @@ class Generator:
             f"functions and latency budgets of services drawn with seed "
             f"{settings.seed} ({_tally(names)})."
         )
+        if settings.scale != 1 and not settings.total_mbps:
+            self.notes.append(
+                f"A unit of demand is taken as {settings.scale:,.10g} Mbit/s, which "
+                f"makes {_total(chains)} in all."
+            )
         return self._finish(chains, settings)
 
-    def _peers(self, settings: Generate) -> dict[str, list[str]]:
+    def _peers(self, settings: Generate) -> Peers:
         """For each possible end point, all those connected to it."""
         allowed = set(settings.endpoints or self.scenario.node_by_id)
         parts = [[n for n in part if n in allowed] for part in self.topology.components]
@@ -115,7 +142,7 @@ class Generator:
             names = rng.choices(list(shares), list(shares.values()), k=count)
         return [find_service(name, self.services) or name for name in names]
 
-    def _in_reach(self, source: str, target: str, service: Service) -> bool:
+    def _in_reach(self, source: str, target: str, service: Service | Chain) -> bool:
         if service.max_latency_ms is None:
             return True
         delay_ms = self.topology.delays_ms(source).get(target, 0)
@@ -151,14 +178,54 @@ class Generator:
                 for chain in chains
             ]
             self.notes.append("Compression factors were drawn at random from (0, 1].")
+        if settings.total_mbps or settings.max_utilisation:
+            chains = self._sized(chains, settings)
+        if settings.stretch_budgets:
+            chains = self._stretch_budgets(chains)
         return self._fit_rates(self._fit_budgets(chains)) if settings.fit else chains
+
+    def _sized(self, chains: list[Chain], settings: Drawn) -> list[Chain]:
+        """The chains at `total_mbps`, or at less where `max_utilisation` asks."""
+        given_mbps = sum(chain.rate_mbps for chain in chains)
+        scale, why = (settings.total_mbps or given_mbps) / given_mbps, ""
+        if most := settings.max_utilisation:
+            link, peak = fullest_link(self.scenario, chains)
+            if peak * scale > most:
+                scale = _rounded_down(most / peak * given_mbps) / given_mbps
+                why = (
+                    f": two copies of each chain on separate routes then fill {link}, "
+                    f"the fullest link, to {peak * scale:.0%}"
+                )
+        if not settings.total_mbps and not why:
+            return chains
+        chains = _scaled(chains, scale)
+        self.notes.append(f"Rates were scaled to {_total(chains)} in all{why}.")
+        return chains
+
+    def _stretch_budgets(self, chains: list[Chain]) -> list[Chain]:
+        """Allow every chain the detours that the furthest apart would need."""
+        delays = (self.topology.delays_ms(c.source).get(c.target, 0) for c in chains)
+        furthest_ms = max(delays)
+        stretched, raised = [], {}
+        for chain in chains:
+            processing_ms = self._processing_ms * len(chain.functions)
+            budget_ms = math.ceil(DETOUR_ALLOWANCE * furthest_ms + processing_ms)
+            if budget_ms > chain.max_latency_ms:
+                chain = replace(chain, max_latency_ms=float(budget_ms))
+                raised[chain.service] = f"{chain.service} to {budget_ms:,} ms"
+            stretched.append(chain)
+        if raised:
+            self.notes.append(
+                f"Latency budgets were raised to processing and {DETOUR_ALLOWANCE} "
+                f"times the delay between the furthest end points, {furthest_ms:,.3g} "
+                f"ms: {joined(sorted(raised.values()))}."
+            )
+        return stretched
 
     def _fit_budgets(self, chains: list[Chain]) -> list[Chain]:
         fitted = [
             chain
-            if self._in_reach(
-                chain.source, chain.target, self.services[chain.service or ""]
-            )
+            if self._in_reach(chain.source, chain.target, chain)
             else replace(chain, max_latency_ms=math.inf)
             for chain in chains
         ]
@@ -180,16 +247,29 @@ class Generator:
         room = thinnest_mbps / COPIES / sum(chain.rate_mbps for chain in chains)
         if room >= 1:
             return chains
-        step = 10 ** (math.floor(math.log10(room)) - 1)
-        scale = math.floor(room / step) * step
+        scale = _rounded_down(room)
         self.notes.append(
             f"Rates were multiplied by {scale:.2g}, so that two copies of every chain "
             f"fit the thinnest link ({thinnest_mbps:,.10g} Mbit/s) together."
         )
-        return [
-            replace(chain, rate_mbps=float(f"{chain.rate_mbps * scale:.12g}"))
-            for chain in chains
-        ]
+        return _scaled(chains, scale)
+
+
+def _rounded_down(number: float) -> float:
+    """To two significant figures."""
+    step = 10 ** (math.floor(math.log10(number)) - 1)
+    return math.floor(number / step) * step
+
+
+def _scaled(chains: Sequence[Chain], scale: float) -> list[Chain]:
+    return [
+        replace(chain, rate_mbps=float(f"{chain.rate_mbps * scale:.12g}"))
+        for chain in chains
+    ]
+
+
+def _total(chains: Sequence[Chain]) -> str:
+    return f"{float(f'{sum(chain.rate_mbps for chain in chains):.6g}'):,.12g} Mbit/s"
 
 
 def _tally(names: Sequence[str]) -> str:

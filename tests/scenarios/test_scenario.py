@@ -131,7 +131,7 @@ def test_all_problems_are_reported_together_with_their_places(tmp_path: Path) ->
         (chain("rate_mbps: 1") + chain("rate_mbps: 2").split(":\n")[1], "listed twice"),
         (chain("rate: 1"), "Did you mean 'rate_mbps'?"),
         (ON_NSFNET + "format: 2\nfuture: 1", "format 2 is newer"),
-        (ON_NSFNET + "planning: {objective: node}", "'nodes' or 'load'"),
+        (ON_NSFNET + "planning: {objective: node}", "'bandwidth' or 'cost'"),
         (ON_NSFNET + "---\n" + ON_NSFNET, "second YAML document"),
         ("network:\n\tsource: nsfnet", "not tabs"),
         ("network: {source: nsfnet, nodes: [{id: N1, cores: 0}]}", "Did you mean 'n1'"),

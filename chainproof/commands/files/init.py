@@ -6,6 +6,7 @@ import shlex
 import sys
 from pathlib import Path
 
+from chainproof.commands.common.scenario import add_scenario_options, scenario_options
 from chainproof.console import out
 from scenarios.errors import InputError
 from scenarios.files.atomic import write_text
@@ -26,12 +27,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="the file to write, or - to print it (default: NAME.yaml, here)",
     )
+    add_scenario_options(parser)
     parser.add_argument("--force", action="store_true", help="replace an existing file")
 
 
 def execute(args: argparse.Namespace) -> int:
     path = args.out or Path(name_of(args.network).replace("/", "-") + ".yaml")
-    text = starter_scenario_text(args.network, path.parent)
+    text = starter_scenario_text(args.network, path.parent, **scenario_options(args))
     if str(path) == "-":
         sys.stdout.buffer.write(text.encode())  # UTF-8, whatever the terminal's.
         return 0

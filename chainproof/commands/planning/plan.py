@@ -5,21 +5,22 @@ import time
 from pathlib import Path
 
 from chainproof.commands.common import planner
+from chainproof.commands.common.scenario import add_scenario_options, read_scenario
 from chainproof.commands.common.targets import check_target
 from chainproof.console import out, progress
 from planning.plan import Plan
 from planning.plan_file import save_plan
 from planning.solve import export_model, solve
 from scenarios.files.error_list import counted, listed
-from scenarios.load import open_scenario
-from scenarios.model.settings import SCHEMES
+from scenarios.model.settings import PLAN_SCHEMES
 
 NO_PLAN = 3
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("scenario", metavar="SCENARIO", help=planner.SCENARIO_HELP)
-    parser.add_argument("--scheme", choices=SCHEMES, required=True)
+    add_scenario_options(parser)
+    parser.add_argument("--scheme", choices=PLAN_SCHEMES, required=True)
     parser.add_argument(
         "--out", metavar="FILE", type=Path, required=True, help="the plan file"
     )
@@ -33,7 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    scenario = open_scenario(args.scenario)
+    scenario = read_scenario(args.scenario, args)
     for target in filter(None, (args.out, args.export)):
         check_target(target, spare=Path(args.scenario))
     if args.export:

@@ -4,12 +4,16 @@ import argparse
 from pathlib import Path
 
 from chainproof.commands.common import options, planner
+from chainproof.commands.common.scenario import add_scenario_options, scenario_options
 from chainproof.console import err, out, progress
-from chainproof.job import run_job
+from chainproof.job import default_schemes, run_job
 from reports.measures.summary import comparison_text
 from scenarios.files.error_list import counted
-from scenarios.load import example_scenario, open_scenario
-from scenarios.model.settings import SCHEMES
+from scenarios.files.yaml_and_json import Document
+from scenarios.load import EXAMPLE, scenario_of
+from scenarios.model.scenario import Scenario
+from scenarios.model.settings import PLAN_SCHEMES
+from scenarios.readers.sources import read_source
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -26,17 +30,25 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default=Path("results"),
         help="the results folder (default: results)",
     )
+    add_scenario_options(parser)
     parser.add_argument(
-        "--scheme", choices=SCHEMES, action="append", help="repeatable (default: all)"
+        "--scheme",
+        choices=PLAN_SCHEMES,
+        action="append",
+        help="repeatable (default: all; mixed only where chains have targets)",
     )
     options.add_mode(parser)
     planner.add_planner(parser, "planning all the schemes")
     options.add_workers(parser)
 
 
-def execute(args: argparse.Namespace) -> int:
-    given = args.scenario is not None
-    scenario = open_scenario(args.scenario) if given else example_scenario()
+def _introduce(args: argparse.Namespace) -> Scenario:
+    """Read the scenario, and say what it holds and assumes."""
+    source = args.scenario
+    if source is None:
+        source = "nsfnet" if args.preset else str(EXAMPLE)
+    found = read_source(source, Path())
+    scenario = scenario_of(found, source, **scenario_options(args))
     sizes = zip(
         (scenario.nodes, scenario.links, scenario.chains),
         ("node", "link", "chain"),
@@ -47,10 +59,20 @@ def execute(args: argparse.Namespace) -> int:
     )
     for note in scenario.notes:
         out.print(f"  {note}")
+    if not isinstance(found, Document) and not args.preset:
+        out.print(
+            "For a whole traffic matrix, sized and priced, add --preset operator."
+        )
+    return scenario
+
+
+def execute(args: argparse.Namespace) -> int:
+    scenario = _introduce(args)
+    chosen = args.scheme or default_schemes(scenario)
     results = run_job(
         scenario,
         args.out,
-        schemes=[scheme for scheme in SCHEMES if scheme in (args.scheme or SCHEMES)],
+        schemes=[scheme for scheme in PLAN_SCHEMES if scheme in chosen],
         mode=args.mode,
         time_limit_s=args.time_limit,
         planning=planner.planner_options(args),

@@ -5,9 +5,11 @@ from pathlib import Path
 
 from chainproof.commands.common import options
 from chainproof.commands.common.display import print_table
+from chainproof.commands.common.scenario import add_scenario_options, scenario_options
 from chainproof.console import out, progress
 from chainproof.studies.runner import JOURNAL, run_study
 from reports.studies.table import STATUSES
+from scenarios.errors import InputError
 from scenarios.study import load_study
 
 
@@ -29,10 +31,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="one seed only, and at most 1 s to plan each run",
     )
+    add_scenario_options(parser)
     options.add_workers(parser)
 
 
 def execute(args: argparse.Namespace) -> int:
+    if args.file == "paper" and (args.preset or args.settings):
+        raise InputError("--preset and --set are for a study file; `paper` is fixed.")
     workers = {"jobs": args.jobs, "scheduler": args.scheduler}
     if (args.out / JOURNAL).exists():
         out.print(f"Resuming from {args.out}, if that run had the same settings.")
@@ -50,7 +55,7 @@ def execute(args: argparse.Namespace) -> int:
             wrote = "study.md, study.csv, figures and counterexamples"
         else:
             table = run_study(
-                load_study(Path(args.file), quick=args.quick),
+                load_study(Path(args.file), quick=args.quick, **scenario_options(args)),
                 args.out,
                 progress=advance,
                 **workers,

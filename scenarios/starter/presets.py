@@ -1,0 +1,143 @@
+"""The scenario data for a bare network: by default, or under a named preset."""
+
+from typing import Any, Literal, get_args
+
+from scenarios.errors import InputError
+from scenarios.model.settings import UNLIMITED
+from scenarios.readers.built_in import SERVICES
+from scenarios.readers.raw_network import RawNetwork
+from scenarios.schema.validation import FORMAT
+
+Preset = Literal["operator"]
+PRESETS: tuple[Preset, ...] = get_args(Preset)
+
+GENERATED_CHAINS = 12
+MOST_DEMANDS = 20
+MOST_TABLE_CHAINS = 500
+
+GRAVITY_PAIRS = 1000
+GRAVITY_MBPS_A_NODE = 2000
+# The other half is left for the detours to the sites that host.
+MAX_UTILISATION = 0.5
+BELIEVABLE_MBPS_A_NODE = (100, 1_000_000)
+# These formats state no unit, and their files range from bit/s to Gbit/s.
+_UNITLESS = ("SNDlib", "node-link JSON")
+# Cores and Mbit/s. NAT, FW and IDPS: Bari et al., "On orchestrating virtual network
+# functions", CNSM 2015. TM is sized as their NAT, WOC and VOC as their proxy.
+_SIZES = {
+    "NAT": (1, 900),
+    "FW": (4, 900),
+    "TM": (1, 900),
+    "WOC": (4, 900),
+    "VOC": (4, 900),
+    "IDPS": (8, 600),
+}
+_OPERATOR_NOTES = (
+    "The operator preset's prices are assumptions, not quotes: set costs.site, "
+    "costs.core and costs.mbps_link to your own.",
+    "Its sizes for NAT, FW and IDPS follow Bari et al., CNSM 2015; those of any "
+    "other function are assumptions.",
+)
+_UNIT_NOTE = (
+    "The file states no unit for its demands. The preset scales them by the power of "
+    "1,000 that first gives a node 0.1 to 1,000 Gbit/s on average: see "
+    "workload.demands.scale."
+)
+
+
+def starter_data(
+    source: str, name: str, draft: RawNetwork, preset: str | None = None
+) -> dict[str, Any]:
+    """A partial plan for the file's own chains, else its demands, else drawn ones."""
+    if preset is not None and preset not in PRESETS:
+        raise InputError(f"preset: must be {' or '.join(PRESETS)}, not {preset!r}.")
+    sections = _operator(source, draft) if preset else _sample(source, draft)
+    return {"format": FORMAT, "name": name, **sections}
+
+
+def _demands_mbps(draft: RawNetwork) -> float:
+    return sum(d.rate_mbps for d in draft.demands if d.source != d.target)
+
+
+def _drawn(**settings: Any) -> dict[str, Any]:
+    return {"mix": dict.fromkeys(SERVICES, 1), "seed": 1, **settings}
+
+
+def _sample(source: str, draft: RawNetwork) -> dict[str, Any]:
+    """A few light chains, under the paper's model."""
+    drawn = _drawn(fit=True)
+    workload: dict[str, Any]
+    if draft.chains:
+        workload = {"table": source, "limit": MOST_TABLE_CHAINS}
+    elif _demands_mbps(draft):
+        workload = {"demands": drawn, "limit": MOST_DEMANDS}
+    else:
+        workload = {"generate": {"count": GENERATED_CHAINS, "users": 400, **drawn}}
+    return {
+        "network": {"source": source},
+        "workload": workload,
+        "planning": {"partial": True},
+    }
+
+
+def _operator(source: str, draft: RawNetwork) -> dict[str, Any]:
+    """All the traffic, at the least cost, with no limit that the file does not give."""
+    workload = _whole_workload(source, draft)
+    rescaled = workload.get("demands", {}).get("scale", 1) != 1
+    return {
+        "network": {
+            "source": source,
+            "defaults": {
+                "cores": UNLIMITED,
+                "capacity_mbps": UNLIMITED,
+                "processing_ms": 0.5,
+            },
+        },
+        "workload": workload,
+        "functions": _sized_functions(draft),
+        "planning": {
+            "objective": "cost",
+            "host_on_endpoints": True,
+            "standbys": "counted",
+            "partial": True,
+        },
+        "costs": {"site": 3000, "core": 5, "mbps_link": 0.1},
+        "notes": [*_OPERATOR_NOTES, *[_UNIT_NOTE] * rescaled],
+    }
+
+
+def _sized_functions(draft: RawNetwork) -> dict[str, dict[str, float]]:
+    """The built-in services' functions, and the table's own, sized as a firewall."""
+    own = (name for _, entry in draft.chains for name in entry.functions or ())
+    sizes = _SIZES | {name: _SIZES.get(name, _SIZES["FW"]) for name in own}
+    return {
+        name: {"cores": cores, "throughput_mbps": mbps}
+        for name, (cores, mbps) in sizes.items()
+    }
+
+
+def _whole_workload(source: str, draft: RawNetwork) -> dict[str, Any]:
+    if draft.chains:
+        return {"table": source}
+    drawn = _drawn(stretch_budgets=True)
+    capacities = [link.capacity_mbps for link in draft.links if link.capacity_mbps]
+    fitted = {"max_utilisation": MAX_UTILISATION} if capacities else {}
+    if not (total := _demands_mbps(draft)):
+        # With capacities, start from more than they carry, and let them set the size.
+        total = sum(capacities) or GRAVITY_MBPS_A_NODE * len(draft.nodes)
+        matrix = {"matrix": "gravity", "count": GRAVITY_PAIRS, "total_mbps": total}
+        return {"generate": matrix | fitted | drawn}
+    if not draft.format.startswith(_UNITLESS):
+        return {"demands": {"scale": 1} | drawn}
+    # Installed capacities are in the demands' own unit, whatever that is.
+    scale = 1 if capacities else _unit_of(total / len(draft.nodes))
+    return {"demands": {"scale": scale} | fitted | drawn}
+
+
+def _unit_of(demand_a_node: float) -> float:
+    """Mbit/s for each unit: the power of 1,000, nearest 1, that is believable."""
+    least, most = BELIEVABLE_MBPS_A_NODE
+    for scale in (1, 1e3, 1e-3, 1e6, 1e-6):
+        if least <= demand_a_node * scale <= most:
+            return scale
+    return 1
