@@ -1,1 +1,1 @@
-"""Years of random failures, their intervals, and the analytic figure."""
+"""Years of random failures, and the intervals on what they measure."""

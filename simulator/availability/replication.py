@@ -10,7 +10,7 @@ import numpy as np
 
 from planning.plan import Failure, Plan
 from simulator.engine.clock import NS_PER_HOUR, NS_PER_S
-from simulator.engine.downtime import CAUSE_NAMES, diagnose
+from simulator.engine.downtime import CAUSE_NAMES, ENDPOINT, diagnose
 from simulator.engine.failures import single_failures
 from simulator.engine.lifetimes import Lifetime, draw, draw_remaining, lifetimes
 from simulator.engine.network import Network
@@ -20,11 +20,32 @@ from simulator.engine.wiring import Wiring
 # What one replication measured, in seconds.
 #   downtime  a row for each chain, a column for each cause
 #   outages   a row for each chain: their count, the sum of their squares, the longest
+#   inner     the same, of the outages while both end points are up
 #   blame     rows of chain, element, downtime
 #   failures  how often each element failed
 Measured = dict[str, Any]
 # Unmeasured time for the spans to react to whatever is down at the start.
 WARM_UP_NS = NS_PER_HOUR
+
+
+class Tally:
+    """One chain's outages, in seconds. Stretches that touch make one outage."""
+
+    __slots__ = ("_ended", "_length", "count", "longest", "squares")
+
+    def __init__(self) -> None:
+        self.count, self._ended = 0, -1
+        self.squares = self.longest = self._length = 0.0
+
+    def add(self, start: int, end: int, seconds: float) -> None:
+        if start != self._ended:
+            self.count += 1
+            self._length = 0.0
+        self.squares += seconds * (seconds + 2 * self._length)
+        self._length += seconds
+        if self._length > self.longest:
+            self.longest = self._length
+        self._ended = end
 
 
 class Ledger:
@@ -33,9 +54,8 @@ class Ledger:
     def __init__(self, chains: int, opens: int, closes: int) -> None:
         self.opens, self.closes = opens, closes
         self.downtime = [[0] * len(CAUSE_NAMES) for _ in range(chains)]
-        self.outages = [[0.0, 0.0, 0.0] for _ in range(chains)]
+        self.outages, self.inner = ([Tally() for _ in range(chains)] for _ in "ab")
         self.blame: dict[tuple[int, Failure], float] = defaultdict(float)
-        self._latest = [(-1, 0.0)] * chains  # The last outage's end and length.
 
     def note(self, chain: LiveChain, start: int, end: int) -> None:
         if start < self.opens or end > self.closes:
@@ -47,16 +67,9 @@ class Ledger:
         self.downtime[index][cause] += end - start
         for failure in culprits:
             self.blame[index, failure] += seconds / len(culprits)
-        ended, so_far = self._latest[index]
-        outages = self.outages[index]
-        if ended != start:
-            outages[0] += 1
-            so_far = 0.0
-        length = so_far + seconds
-        outages[1] += length * length - so_far * so_far
-        if length > outages[2]:
-            outages[2] = length
-        self._latest[index] = (end, length)
+        self.outages[index].add(start, end, seconds)
+        if cause != ENDPOINT:
+            self.inner[index].add(start, end, seconds)
 
 
 class Operation:
@@ -100,7 +113,8 @@ class Operation:
         blame = [(c, self._numbers[f], s) for (c, f), s in ledger.blame.items()]
         return {
             "downtime": _array(ledger.downtime, len(CAUSE_NAMES)) / NS_PER_S,
-            "outages": _array(ledger.outages, 3),
+            "outages": _tallies(ledger.outages),
+            "inner": _tallies(ledger.inner),
             "blame": _array(blame, 3),
             "failures": np.array(counts),
         }
@@ -128,6 +142,10 @@ def _first_cycle(life: Lifetime, rng: Random) -> tuple[float, float]:
         return 0.0, draw_remaining(life.repair, life.repair_hours, rng)
     up_hours = draw_remaining(life.uptime, life.uptime_hours, rng)
     return up_hours, draw(life.repair, life.repair_hours, rng)
+
+
+def _tallies(tallies: Sequence[Tally]) -> np.ndarray:
+    return _array([(each.count, each.squares, each.longest) for each in tallies], 3)
 
 
 def _array(rows: Sequence[Sequence[float]], width: int) -> np.ndarray:

@@ -16,6 +16,16 @@ from simulator.sweep.result import FAILED, RUN, Columns
 
 CONFIDENCE = 0.95
 
+# What `min_availability` speaks of: the time while both end points are up.
+WITHOUT_ENDS: Columns = {
+    "availability_without_ends": float,
+    "without_ends_low": float,  # its confidence interval
+    "without_ends_high": float,
+    "analytic_without_ends": float,
+    "planned_availability": float,  # the planner's figure; NaN if the plan has none
+    "min_availability": float,  # NaN if it has no target
+}
+
 # A row for each planned chain in each mode.
 CHAINS: Columns = {
     **RUN,
@@ -33,6 +43,7 @@ CHAINS: Columns = {
     "analytic_switchover_s_per_year": float,
     "analytic_unprotected_s_per_year": float,
     "analytic_endpoint_s_per_year": float,
+    **WITHOUT_ENDS,
 }
 
 # A row for each element that caused a chain downtime, the worst first within a chain.

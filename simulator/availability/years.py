@@ -7,23 +7,22 @@ from pathlib import Path
 
 import numpy as np
 
-from planning.plan import Plan
+from planning.plan import Failure, Plan
 from scenarios.errors import InputError
 from scenarios.model.operations import Law
 from scenarios.model.settings import Mode
-from simulator.availability.analytic import expected_downtime
-from simulator.availability.confidence import Vector, downtime_interval
+from simulator.availability.confidence import Sample
 from simulator.availability.replication import Measured, Operation
 from simulator.availability.result import CONFIDENCE, TABLES, Availability
-from simulator.engine.clock import NS_PER_S, NS_PER_YEAR
-from simulator.engine.downtime import CAUSE_NAMES
+from simulator.engine.analytic import Analysis
+from simulator.engine.clock import NS_PER_S, NS_PER_YEAR, S_PER_YEAR
+from simulator.engine.downtime import CAUSE_NAMES, ENDPOINT
 from simulator.engine.failures import modes_of
 from simulator.engine.span import LiveChain
 from simulator.fingerprint import run_id
 from simulator.parallel.workers import Progress, run_tasks
 from simulator.sweep.result import table
 
-S_PER_YEAR = NS_PER_YEAR / NS_PER_S
 FEWEST_REPLICATIONS, MOST_REPLICATIONS = 20, 1000
 FEWEST_YEARS, MOST_YEARS = 1e-3, 1e6
 MOST_FAILURES = 1e9
@@ -57,7 +56,7 @@ def simulate_years(
     operation = Operation(plan, seed, round(years * NS_PER_YEAR / count))
     _check_work(operation, years)
     tasks = [(m, number) for m in modes for number in range(count)]
-    settings = ("availability", float(years), seed, modes)
+    settings = ("availability", "with inner outages", float(years), seed, modes)
     measured = run_tasks(
         operation,
         tasks,
@@ -70,8 +69,9 @@ def simulate_years(
     totals = {m: Totals(operation, m, years) for m in modes}
     for (m, _), replication in zip(tasks, measured, strict=True):
         totals[m].add(replication)
+    analysis = Analysis(plan)
     rows = {
-        "chains": [row for total in totals.values() for row in total.chain_rows()],
+        "chains": [row for t in totals.values() for row in t.chain_rows(analysis)],
         "blame": [row for total in totals.values() for row in total.blame_rows()],
         "elements": list(totals[modes[0]].element_rows()),
     }
@@ -96,61 +96,51 @@ class Totals:
     def __init__(self, operation: Operation, mode: str, years: float) -> None:
         self.operation, self.mode, self.years = operation, mode, years
         self.lifetimes = dict(zip(operation.elements, operation.lifetimes, strict=True))
+        self._clump_hours = {
+            failure: life.clump_hours if life.failures_per_year else 0.0
+            for failure, life in self.lifetimes.items()
+        }
         chains = len(operation.plan.chains)
-        self.replications = 0
         self.downtime = np.zeros((chains, len(CAUSE_NAMES)))
-        self.replication_squares = np.zeros(chains)
-        self.outages, self.outage_squares, self.longest = np.zeros((3, chains))
+        self.whole, self.inner = Sample(chains), Sample(chains)
         self.blame: dict[tuple[int, int], float] = defaultdict(float)
         self.failures = np.zeros(len(operation.elements), dtype=int)
 
     def add(self, measured: Measured) -> None:
-        count, squares, longest = measured["outages"].T
-        self.replications += 1
-        self.downtime += measured["downtime"]
-        self.replication_squares += measured["downtime"].sum(axis=1) ** 2
-        self.outages += count
-        self.outage_squares += squares
-        self.longest = np.maximum(self.longest, longest)
+        downtime = measured["downtime"]
+        self.downtime += downtime
+        self.whole.add(downtime.sum(axis=1), measured["outages"])
+        self.inner.add(downtime[:, :ENDPOINT].sum(axis=1), measured["inner"])
         self.failures += measured["failures"]
         for chain, element, seconds in measured["blame"].tolist():
             self.blame[int(chain), int(element)] += seconds
 
-    def _interval(self, chains: list[LiveChain]) -> tuple[Vector, Vector]:
-        """Bounds on the run's expected downtime.
-
-        The variance is that of independent outages or, where they come in bursts
-        and it is larger, that seen between replications.
-        """
-        total, count = self.downtime.sum(axis=1), self.replications
-        between = (self.replication_squares - total**2 / count) * count / (count - 1)
-        variance = np.maximum(self.outage_squares, between)
-        unseen = np.maximum(self.longest, list(map(self._slowest_repair_s, chains)))
-        return downtime_interval(total, variance, unseen, CONFIDENCE)
-
-    def _slowest_repair_s(self, chain: LiveChain) -> float:
+    def _unseen_s(self, chain: LiveChain, left_out: frozenset[Failure]) -> float:
+        """The downtime that one more event could bring to one replication."""
         sides = (side for span in chain.spans for side in span.sides)
-        lives = (self.lifetimes[f] for side in sides for f in side.route.broken_by)
-        hours = (life.repair_hours for life in lives if life.failures_per_year)
-        return 3600 * max(hours, default=0)
+        used = {failure for side in sides for failure in side.route.broken_by}
+        hours = max((self._clump_hours[f] for f in used - left_out), default=0)
+        return min(3600 * hours, self.operation.length_ns / NS_PER_S)
 
-    def chain_rows(self) -> Iterator[tuple]:
-        network = self.operation.network(self.mode)
-        seconds = self.years * S_PER_YEAR
-        least, most = self._interval(network.chains)
-        expected = expected_downtime(network, self.lifetimes)
-        for index, chain in enumerate(network.chains):
-            downtime = self.downtime[index]
-            *shares, error = expected[index]
-            bounds = (downtime.sum(), most[index], least[index])
+    def chain_rows(self, analysis: Analysis) -> Iterator[tuple]:
+        plan, network = self.operation.plan, self.operation.network(self.mode)
+        chains, seconds = network.chains, self.years * S_PER_YEAR
+        unseen_s = [self._unseen_s(chain, frozenset()) for chain in chains]
+        whole = self.whole.availability(seconds, unseen_s, CONFIDENCE)
+        unseen_s = [self._unseen_s(chain, chain.end_failures) for chain in chains]
+        ends_up_s = seconds - self.downtime[:, ENDPOINT]
+        inner = self.inner.availability(ends_up_s, unseen_s, CONFIDENCE)
+        for index, expected in enumerate(analysis.expected(network)):
+            spec, planned = chains[index].spec, plan.chains[index].availability
+            downtime = self.downtime[index] / self.years
             yield (
-                *(self.operation.plan.scheme, self.mode, chain.spec.id),
-                *(max(0.0, 1 - down / seconds) for down in bounds),
-                self.outages[index],
-                downtime.sum() / self.years,
-                *(downtime / self.years),
-                *(max(0.0, 1 - sum(shares)), error),
-                *(share * S_PER_YEAR for share in shares),
+                *(plan.scheme, self.mode, spec.id, *whole[index]),
+                *(self.whole.outages[index], downtime.sum(), *downtime),
+                *(max(0.0, 1 - sum(expected.by_cause)), expected.error),
+                *(share * S_PER_YEAR for share in expected.by_cause),
+                *(*inner[index], max(0.0, 1 - expected.without_ends)),
+                math.nan if planned is None else planned,
+                spec.min_availability or math.nan,
             )
 
     def blame_rows(self) -> Iterator[tuple]:

@@ -10,6 +10,7 @@ NS_PER_S = 1000 * NS_PER_MS
 NS_PER_HOUR = 3600 * NS_PER_S
 HOURS_PER_YEAR = 8766  # 365.25 days
 NS_PER_YEAR = HOURS_PER_YEAR * NS_PER_HOUR
+S_PER_YEAR = NS_PER_YEAR / NS_PER_S
 
 
 def nanoseconds(milliseconds: float) -> int:

@@ -1,26 +1,56 @@
-"""What can fail in a plan, what its scheme promises, and which pairs to try."""
+"""What can fail in a plan, what its chains are promised, and which pairs to try."""
 
 import math
 from collections.abc import Collection, Sequence
 from itertools import combinations
 from random import Random
 
-from planning.plan import PROMISED_KINDS, Failure, Plan, promised_groups
+from planning.plan import PROMISED_KINDS, ChainPlan, Failure, Plan, promised_groups
 from scenarios.errors import InputError
-from scenarios.model.settings import FAILURE_KINDS, MODES, FailureKind, Mode
+from scenarios.model.settings import (
+    FAILURE_KINDS,
+    MODES,
+    SCHEMES,
+    FailureKind,
+    Mode,
+    Scheme,
+)
 
 Trial = tuple[int, ...]
+OWN_MODES = "own"
 
 
 def modes_of(plan: Plan, mode: Mode | None = None) -> tuple[str, ...]:
-    """The modes to simulate: 1+1 is a default only where its capacity is reserved."""
+    """The modes to simulate: 1+1 is a default only where its capacity is reserved.
+
+    A mixed plan that fixes the mode of each protected chain needs one run only.
+    """
     if mode is not None and mode not in MODES:
         raise InputError(f"mode: give 1+1 or 1:1, not {mode!r}.")
     if plan.scheme == "unprotected":
         return ("none",)
+    if plan.scheme == "mixed" and all(
+        plan.mode_of(chain) or plan.scheme_of(chain) == "unprotected"
+        for chain in plan.chains
+    ):
+        return (OWN_MODES,)
     if mode is not None:
         return (mode,)
     return MODES if plan.backup_capacity == "dedicated" else ("1:1",)
+
+
+def protection(plan: Plan, chain: ChainPlan, mode: str) -> tuple[Scheme, str]:
+    """A chain's scheme, and the mode that it takes in a run under `mode`."""
+    scheme = plan.scheme_of(chain)
+    return scheme, "none" if scheme == "unprotected" else plan.mode_of(chain) or mode
+
+
+def schemes_in(plan: Plan) -> tuple[Scheme, ...]:
+    """The plan's one scheme, or those that the chains of a mixed plan have."""
+    if plan.scheme != "mixed":
+        return (plan.scheme,)
+    used = set(map(plan.scheme_of, plan.chains))
+    return tuple(scheme for scheme in SCHEMES if scheme in used)
 
 
 def chosen_kinds(kinds: Collection[str] | None) -> tuple[FailureKind, ...]:
@@ -64,15 +94,22 @@ def single_failures(
 
 
 def promised_kinds(plan: Plan) -> tuple[FailureKind, ...]:
-    """The kinds of which the scheme promises to survive at least one element."""
-    kinds = PROMISED_KINDS[plan.scheme]
-    return (*kinds, "group") if promised_groups(plan.scenario, plan.scheme) else kinds
+    """The kinds of which some chain is promised to survive at least one element."""
+    kinds: set[FailureKind] = set()
+    for scheme in schemes_in(plan):
+        kinds.update(PROMISED_KINDS[scheme])
+        if promised_groups(plan.scenario, scheme):
+            kinds.add("group")
+    return chosen_kinds(kinds)
 
 
-def are_promised(plan: Plan, failures: Sequence[Failure]) -> list[bool]:
-    """Whether the scheme promises to survive each failure."""
-    kinds = PROMISED_KINDS[plan.scheme]
-    groups = set(promised_groups(plan.scenario, plan.scheme))
+def are_promised(
+    plan: Plan, failures: Sequence[Failure], scheme: Scheme | None = None
+) -> list[bool]:
+    """Whether `scheme` promises to survive each failure; by default, any chain's."""
+    schemes = schemes_in(plan) if scheme is None else (scheme,)
+    kinds = {kind for each in schemes for kind in PROMISED_KINDS[each]}
+    groups = {g for each in schemes for g in promised_groups(plan.scenario, each)}
     return [
         kind in kinds or (kind == "group" and element in groups)
         for kind, element in failures

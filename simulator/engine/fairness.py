@@ -10,9 +10,9 @@ Vector = NDArray[np.float64]
 
 
 def max_min_rates(weights: Vector, capacities: Vector, demands: Vector) -> Vector:
-    """Raise all flows together, and stop each at its demand or at a full link.
+    """Raise all flows together, and stop each at its demand or at a full resource.
 
-    A unit of flow `f` puts `weights[l, f]` on link `l`.
+    A unit of flow `f` puts `weights[l, f]` on resource `l`.
     """
     rates = np.zeros(len(demands))
     rising = np.ones(len(demands), dtype=bool)
@@ -33,7 +33,8 @@ def delivered_shares(network: Network) -> dict[LiveChain, float]:
     """The share delivered now, for each chain that sends through an overload.
 
     The sides in use make one flow, counted at the chain's source. A 1+1 side that
-    is not selected competes as a flow of its own. Only links limit a flow.
+    is not selected competes as a flow of its own. Links and throughput limit a
+    flow; a count of requests does not.
     """
     resources = network.wiring.resources
     overloaded = network.loads.overloaded()
@@ -53,7 +54,7 @@ def delivered_shares(network: Network) -> dict[LiveChain, float]:
         column = flows.setdefault(flow, len(flows))
         demands[column] = rate = chain.spec.rate_mbps
         for resource, amount in side.route.uses.items():
-            if resource in row_of and resources[resource].type == "link" and rate:
+            if resource in row_of and resources[resource].carries_mbps and rate:
                 weights[row_of[resource], column] += amount / rate
     capacities = np.array([resources[r].capacity for r in overloaded], dtype=float)
     rates = max_min_rates(weights, capacities, demands)

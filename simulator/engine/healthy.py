@@ -13,8 +13,8 @@ from simulator.engine.wiring import Wiring
 DECIMALS = 6
 
 
-def chain_rows(network: Network, mode: str) -> Iterator[tuple]:
-    """The columns of `results.CHAINS` that follow `scheme` and `mode`."""
+def chain_rows(network: Network) -> Iterator[tuple]:
+    """The columns of `result.CHAINS` from `chain` to `chain_mode`."""
     shares = delivered_shares(network)
     for chain in network.chains:
         spec, latency_ms = chain.spec, network.latency_ms(chain)
@@ -26,7 +26,7 @@ def chain_rows(network: Network, mode: str) -> Iterator[tuple]:
             latency_ms <= spec.max_latency_ms + LATENCY_TOLERANCE_MS,
             math.nan if spec.max_outage_ms is None else spec.max_outage_ms,
             round(shares.get(chain, 1.0), DECIMALS),
-            mode if mode == "none" else spec.mode or mode,
+            chain.mode,
         )
 
 
@@ -37,10 +37,15 @@ def _backup_latency_ms(network: Network, chain: LiveChain) -> float:
         return sum(span.backup.route.latency_ms for span in chain.spans)
     latency_ms = 0.0
     for span in chain.spans:
-        # An on-site standby takes over all of its working instance's requests.
-        side = span.primary if span.backup.route.on_site else span.backup
-        joining = Counter() if side.sending else Counter(side.route.requests)
-        if not side.sending:
+        side, joining = span.backup, Counter[int]()
+        if side.route.on_site:
+            # Standbys take over at once all the requests that they stand by for.
+            (standby,) = side.route.requests
+            joining[standby] = len(network.users[standby]) - int(
+                network.loads.load[standby]
+            )
+        elif not side.sending:
+            joining.update(side.route.requests)
             joining.subtract(side.other.route.requests)
         latency_ms += network.loads.shared_latency_ms(side.route, joining)
     return latency_ms
@@ -57,11 +62,12 @@ def standing_violations(network: Network) -> Iterator[tuple[str, float, float, s
 
 def _oversized(wiring: Wiring) -> Iterator[tuple[str, float, float, str]]:
     cores: dict[str, float] = {}
+    for instance in wiring.plan.instances:
+        cores[instance.node] = cores.get(instance.node, 0) + wiring.plan.cores(instance)
     for (name, node), count in wiring.instances.items():
-        function = wiring.scenario.function(name)
-        cores[node] = cores.get(node, 0) + count * function.cores
-        if count > function.max_instances:
-            yield f"{name}@{node}:instances", count, function.max_instances, "instances"
+        most = wiring.scenario.function(name).most_instances
+        if count > most:
+            yield f"{name}@{node}:instances", count, most, "instances"
     for node, used in cores.items():
         limit = wiring.scenario.node_by_id[node].cores
         if used > limit * (1 + CAPACITY_TOLERANCE):

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from random import Random
+from statistics import NormalDist
 
 from planning.plan import Failure
 from scenarios.model.operations import Law
@@ -34,6 +35,34 @@ class Lifetime:
     def cycles_per_year(self) -> float:
         """Failures per year on the calendar, repairs included."""
         return HOURS_PER_YEAR / (self.uptime_hours + self.repair_hours)
+
+    @property
+    def clump_hours(self) -> float:
+        """The downtime that comes in one piece: a long repair, or a burst of failures.
+
+        The variance of an element's downtime over its mean is the mean repair times
+        the sum of both laws' squared coefficients of variation. That sum is 2 for
+        exponential laws, whose clump is taken to be one mean repair.
+        """
+        spread = _variation(self.uptime) + _variation(self.repair)
+        return self.repair_hours * max(1.0, spread / 2)
+
+    def repaired_within(self, hours: float) -> float:
+        """The odds that a repair takes less than this."""
+        shape, ratio = self.repair.shape or 1.0, hours / self.repair_hours
+        if not ratio:
+            return 0.0
+        if self.repair.distribution == "lognormal":
+            return NormalDist(-(shape**2) / 2, shape).cdf(math.log(ratio))
+        return -math.expm1(-((ratio * math.gamma(1 + 1 / shape)) ** shape))
+
+
+def _variation(law: Law) -> float:
+    """A law's variance over the square of its mean."""
+    shape = law.shape or 1.0
+    if law.distribution == "lognormal":
+        return math.expm1(shape**2)
+    return math.gamma(1 + 2 / shape) / math.gamma(1 + 1 / shape) ** 2 - 1
 
 
 def lifetimes(scenario: Scenario, failures: Iterable[Failure]) -> list[Lifetime]:

@@ -7,6 +7,7 @@ from functools import cached_property
 import simpy
 
 from planning.plan import Failure
+from simulator.engine.failures import protection
 from simulator.engine.loads import Loads
 from simulator.engine.span import (
     DETECT,
@@ -17,11 +18,11 @@ from simulator.engine.span import (
     Span,
     Surroundings,
 )
-from simulator.engine.wiring import Wiring
+from simulator.engine.wiring import SpanWiring, Wiring
 
 
 class Network(Surroundings):
-    """Every chain of a plan, running in one mode.
+    """Every chain of a plan, each in its own mode or else in `mode`.
 
     Work follows the sides that a failure breaks, never the size of the network.
     `trace` grows by (time, event, side index) for each event, laid flat.
@@ -31,10 +32,16 @@ class Network(Surroundings):
 
     def __init__(self, wiring: Wiring, mode: str, *, measuring: bool = True) -> None:
         super().__init__(wiring)
-        self.chains = [LiveChain(self, *item) for item in enumerate(wiring.chains)]
+        self.chains = [
+            LiveChain(self, index, spec, *protection(wiring.plan, placed, mode))
+            for index, (spec, placed) in enumerate(
+                zip(wiring.chains, wiring.plan.chains, strict=True)
+            )
+        ]
         self.spans: list[Span] = []
         self.broken_by: dict[Failure, list[Side]] = defaultdict(list)
-        self._build_spans(mode)
+        for span in wiring.spans:
+            self._add_span(self.chains[span.chain], span)
         sides = [side for span in self.spans for side in span.sides]
         self.loads = Loads(self.env, wiring, (s.route for s in sides if s.sending))
         # Where every side always sends, a failure can only take load away.
@@ -44,15 +51,13 @@ class Network(Surroundings):
         )
         self.env.run()
 
-    def _build_spans(self, mode: str) -> None:
-        for index, wiring in enumerate(self.wiring.spans):
-            chain = self.chains[wiring.chain]
-            span = Span(chain, index, wiring, (chain.spec.mode or mode) != "1+1")
-            self.spans.append(span)
-            chain.spans.append(span)
-            for side in span.sides:
-                for failure in side.route.broken_by:
-                    self.broken_by[failure].append(side)
+    def _add_span(self, chain: LiveChain, wiring: SpanWiring) -> None:
+        span = Span(chain, len(self.spans), wiring)
+        self.spans.append(span)
+        chain.spans.append(span)
+        for side in span.sides:
+            for failure in side.route.broken_by:
+                self.broken_by[failure].append(side)
 
     @cached_property
     def users(self) -> dict[int, list[Side]]:
@@ -72,34 +77,51 @@ class Network(Surroundings):
         """Start a cause of failure. An announced one needs no detecting."""
         now, log, sides = self.env.now, self.log, self.broken_by.get(failure, ())
         self._book(sides)
-        broken = []
+        unseen = []
         for side in sides:
             side.causes.append(failure)
+            if side.detected_at is None:
+                unseen.append(side)
             if len(side.causes) == 1:
-                side.broken_at = now
-                broken.append(side)
+                side.broken_at, side.lapses = now, None
                 log((now, FAIL, side.index))
                 if self.metering and side.sending:
                     self.loads.remove(side.route)
                 if side is side.span.selected:
                     side.span.refresh()
         if announced:
-            self._detect(broken, now)
-        elif broken:
-            timer = simpy.Timeout(self.env, self.detection_ns)
-            timer.callbacks.append(lambda _: self._detect(broken, now))
+            self._detect(unseen, now)
+        elif unseen:
+            timer = simpy.Timeout(self.env, self.detection_ns[failure.kind])
+            timer.callbacks.append(lambda _: self._detect(unseen, now))
 
-    def _detect(self, sides: list[Side], broken_at: int) -> None:
-        """Declare the faults that have lasted, unbroken, since `broken_at`."""
+    def _detect(self, sides: list[Side], began: int) -> None:
+        """Declare the faults that have lasted, unbroken, since `began`."""
         now, log = self.env.now, self.log
         seen = []
         for side in sides:
-            if side.causes and side.broken_at == broken_at and side.detected_at is None:
-                side.detected_at = now
-                log((now, DETECT, side.index))
-                seen.append(side.span)
+            if (
+                not side.causes
+                or side.broken_at > began
+                or side.detected_at is not None
+            ):
+                continue
+            if side.lapses and side.lapses.get(now - began, began) > began:
+                continue
+            side.detected_at = now
+            if now > side.held_until:  # A hold-off that is running is not restarted.
+                side.held_until = now + self.hold_off_ns
+            log((now, DETECT, side.index))
+            seen.append(side.span)
         for span in seen:
             span.notice()
+
+    def _note_lapses(self, side: Side) -> None:
+        """A cause that is slow to detect keeps no quicker detection going."""
+        times = self.detection_ns
+        soonest = min(times[cause.kind] for cause in side.causes)
+        if lapsed := {ns: self.env.now for ns in times.values() if ns < soonest}:
+            side.lapses = (side.lapses or {}) | lapsed
 
     def repair(self, failures: Iterable[Failure]) -> None:
         """End causes of failure at one instant. A repair is seen at once."""
@@ -118,6 +140,8 @@ class Network(Surroundings):
                         self.loads.add(side.route)
                     if side is side.span.selected:
                         side.span.refresh()
+                elif side.detected_at is None:
+                    self._note_lapses(side)
         for span in mended:
             span.notice()
 
@@ -149,8 +173,9 @@ class Network(Surroundings):
     def restore(self, chains: Iterable[LiveChain]) -> None:
         """Ready an idle network for another run: at time zero, on its primaries."""
         self.env.rewind()
-        if not self.revertive:
+        if self.hold_off_ns or not self.revertive:
             for chain in chains:
                 for span in chain.spans:
+                    span.primary.held_until = span.backup.held_until = -1
                     span.move(span.primary)
         self.loads.settle()

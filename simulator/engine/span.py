@@ -6,6 +6,7 @@ import simpy
 
 from planning.plan import Failure
 from scenarios.model.scenario import Chain
+from scenarios.model.settings import FAILURE_KINDS, Scheme
 from simulator.engine.clock import Clock, nanoseconds
 from simulator.engine.loads import Loads
 from simulator.engine.wiring import Route, SpanWiring, Wiring
@@ -35,7 +36,9 @@ class Surroundings:
         self.wiring = wiring
         self.env = Clock()
         recovery = wiring.scenario.recovery
-        self.detection_ns = nanoseconds(recovery.detection_ms)
+        self.detection_ns = {
+            kind: nanoseconds(recovery.detection_of(kind)) for kind in FAILURE_KINDS
+        }
         self.hold_off_ns = nanoseconds(recovery.hold_off_ms)
         self.switch_ns = nanoseconds(recovery.switch_ms)
         self.wait_to_restore_ns = nanoseconds(1000 * recovery.wait_to_restore_s)
@@ -54,17 +57,26 @@ class Surroundings:
 
 
 class LiveChain:
-    """A chain in service. It is down while any of its spans is."""
+    """A chain in service. It is down while any of its spans is.
+
+    `mode` is the one that it runs in. `seen_at` is when the fault behind its latest
+    switch was detected.
+    """
 
     __slots__ = (
-        *("down", "end_failures", "index", "network", "outage_ns", "since", "spans"),
-        "spec",
+        *("down", "end_failures", "index", "mode", "network", "outage_ns", "scheme"),
+        *("seen_at", "since", "spans", "spec"),
     )
 
-    def __init__(self, network: Surroundings, index: int, spec: Chain) -> None:
+    def __init__(
+        self, network: Surroundings, index: int, spec: Chain, scheme: Scheme, mode: str
+    ) -> None:
         self.network = network
         self.index = index
         self.spec = spec
+        self.scheme = scheme
+        self.mode = mode
+        self.seen_at = 0
         sites = network.wiring.site_failures
         self.end_failures = frozenset((*sites[spec.source], *sites[spec.target]))
         self.spans: list[Span] = []
@@ -82,11 +94,15 @@ class LiveChain:
 
 
 class Side:
-    """A span's primary or backup. It is intact when no cause of failure is left."""
+    """A span's primary or backup. It is intact when no cause of failure is left.
+
+    While it stays broken, `lapses` gives, for a detection time, when the last cause
+    ended that could be seen so soon. `held_until` is when its hold-off ends.
+    """
 
     __slots__ = (
         *("broken_at", "causes", "crossing_ns", "delay_ns", "detected_at"),
-        *("index", "other", "route", "sending", "span"),
+        *("held_until", "index", "lapses", "other", "route", "sending", "span"),
     )
 
     def __init__(self, span: "Span", index: int, route: Route, sending: bool) -> None:
@@ -97,6 +113,8 @@ class Side:
         self.other = self
         self.causes: list[Failure] = []
         self.broken_at = 0
+        self.held_until = -1
+        self.lapses: dict[int, int] | None = None
         self.detected_at: int | None = None
         self.delay_ns = nanoseconds(route.delay_ms)
         self.crossing_ns = 0 if route.on_site else nanoseconds(route.latency_ms)
@@ -114,13 +132,11 @@ class Span:
         *("network", "primary", "selected", "stopped_by", "up"),
     )
 
-    def __init__(
-        self, chain: LiveChain, index: int, wiring: SpanWiring, idle_backup: bool
-    ) -> None:
+    def __init__(self, chain: LiveChain, index: int, wiring: SpanWiring) -> None:
         self.network = chain.network
         self.chain = chain
         self.name = wiring.name
-        self.idle_backup = idle_backup
+        self.idle_backup = idle_backup = chain.mode != "1+1"
         self.primary = self.backup = Side(self, 2 * index, wiring.primary, True)
         self.selected = self.primary
         self.up = True
@@ -182,8 +198,9 @@ class Span:
         network = self.network
         env, log, after = network.env, network.log, network.env.after
         self._state = LEAVING
-        assert old.detected_at is not None
-        if (hold_off_ns := old.detected_at + network.hold_off_ns - env.now) > 0:
+        seen_at = old.detected_at
+        assert seen_at is not None
+        if network.hold_off_ns and (hold_off_ns := old.held_until - env.now) > 0:
             yield after(hold_off_ns)
             log((env.now, HOLD_OFF, old.index))
         if self.idle_backup:
@@ -201,6 +218,7 @@ class Span:
             log((env.now, WAKE, new.index))
             yield after(network.crossing_ns(new))
         self.selected = new
+        self.chain.seen_at = seen_at
         self.refresh()
 
     def _wait_to_restore(self) -> Steps:

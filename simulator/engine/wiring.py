@@ -16,13 +16,20 @@ MBIT_PER_MB = 8
 
 
 class Resource(NamedTuple):
-    """A link direction, a function on a node, or that function's on-site standby."""
+    """A link direction, or a function's instances or on-site standbys on a node.
+
+    `function` and `standby` count requests; `link` and `throughput` count Mbit/s.
+    """
 
     name: str
-    type: Literal["link", "function", "standby"]
+    type: Literal["link", "function", "standby", "throughput"]
     capacity: float
     instances: int = 1
     processing_ms: float = 0
+
+    @property
+    def carries_mbps(self) -> bool:
+        return self.type in ("link", "throughput")
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -65,6 +72,14 @@ class _Leg(NamedTuple):
     rate_mbps: float
 
 
+class _Request(NamedTuple):
+    """One function of one copy, and the rate that enters it."""
+
+    function: str
+    node: str
+    rate_mbps: float
+
+
 class Wiring:
     """All that is fixed about a plan, shared by every mode and failure.
 
@@ -78,20 +93,23 @@ class Wiring:
         self.shared_processing = scenario.planning.processing == "shared"
         self.chains = [scenario.chain_by_id[placed.id] for placed in plan.chains]
         self.instances: dict[tuple[str, str], int] = defaultdict(int)
+        self.standbys: dict[tuple[str, str], int] = defaultdict(int)
         for instance in plan.instances:
             self.instances[instance.function, instance.node] += instance.count
+            self.standbys[instance.function, instance.node] += plan.standbys(instance)
         self.resources = [
             Resource(f"{link.id}:{start}>{end}", "link", link.capacity_mbps)
             for link in scenario.links
             for start, end in ((link.a, link.b), (link.b, link.a))
         ]
         self.functions: dict[tuple[str, str, bool], int] = {}
+        self.throughputs: dict[tuple[str, str, bool], int] = {}
         self._hops = self._index_hops()
         self._quantum = _quantum(plan)
         self.spans = [
             SpanWiring(index, *span)
             for index, placed in enumerate(plan.chains)
-            for span in self._spans(self.chains[index], placed)
+            for span in self.spans_of(self.chains[index], placed)
         ]
 
     def _index_hops(self) -> dict[tuple[str, str], tuple]:
@@ -114,21 +132,21 @@ class Wiring:
             for back, (start, end) in enumerate(((link.a, link.b), (link.b, link.a)))
         }
 
-    def _spans(
+    def spans_of(
         self, chain: Chain, placed: ChainPlan
     ) -> Iterator[tuple[str, Route, Route | None]]:
+        """One chain's spans: the name of each, its primary and its backup."""
         primary, backup = placed.primary, placed.backup
-        if self.plan.scheme != "virtual-link":
+        if self.plan.scheme_of(placed) != "virtual-link":
             spare = self._copy_route(chain, backup) if backup else None
             yield "chain", self._copy_route(chain, primary), spare
             return
-        spares = backup and _legs(chain, backup)
+        spares, requests = backup and _legs(chain, backup), _requests(chain, primary)
         for index, leg in enumerate(_legs(chain, primary)):
             if leg.links:
                 spare = self._route([spares[index]], []) if spares else None
                 yield f"segment-{index}", self._route([leg], []), spare
-            if index < len(chain.functions):
-                request = [(chain.functions[index], primary.hosts[index])]
+            if request := requests[index : index + 1]:
                 yield (
                     f"function-{index}",
                     self._route([], request, on_site=True),
@@ -136,13 +154,12 @@ class Wiring:
                 )
 
     def _copy_route(self, chain: Chain, copy: Copy) -> Route:
-        requests = zip(chain.functions, copy.hosts, strict=True)
-        return self._route(_legs(chain, copy), requests)
+        return self._route(_legs(chain, copy), _requests(chain, copy))
 
     def _route(
         self,
         legs: Iterable[_Leg],
-        placed: Iterable[tuple[str, str]],
+        placed: Iterable[_Request],
         *,
         on_site: bool = False,
         standby: bool = False,
@@ -153,9 +170,11 @@ class Wiring:
         recovery = self.scenario.recovery
         sync_mbps = recovery.onsite_sync_mbps if on_site else recovery.offsite_sync_mbps
         requests, wake_ms = [], 0.0
-        for name, node in placed:
+        for name, node, rate_mbps in placed:
             requests.append(self._function_resource(name, node, standby))
             uses[requests[-1]] += 1
+            if (name, node, standby) in self.throughputs:
+                uses[self.throughputs[name, node, standby]] += self._exact(rate_mbps)
             causes.update(self.site_failures[node], [Failure("host", node)])
             if not standby:
                 causes.add(Failure("vnf", f"{name}@{node}"))
@@ -176,7 +195,7 @@ class Wiring:
 
     def _walk(self, leg: _Leg, uses: dict[int, float], causes: set[Failure]) -> float:
         """Add a segment's load and causes of failure, and return its delay."""
-        rate = round(leg.rate_mbps / self._quantum) * self._quantum
+        rate = self._exact(leg.rate_mbps)
         node, delay_ms = leg.start, 0.0
         for link in leg.links:
             if (link, node) not in self._hops:
@@ -187,27 +206,44 @@ class Wiring:
             causes |= hop_causes
         return delay_ms
 
+    def _exact(self, rate_mbps: float) -> float:
+        return round(rate_mbps / self._quantum) * self._quantum
+
     def _function_resource(self, name: str, node: str, standby: bool) -> int:
         if (name, node, standby) not in self.functions:
-            count = self.instances.get((name, node), 0)
-            each = self.scenario.function(name).max_requests
-            capacity = count * (math.inf if each is None else each) if count else 0
-            self.functions[name, node, standby] = len(self.resources)
-            self.resources.append(
-                Resource(
-                    f"{name}@{node}",
-                    "standby" if standby else "function",
-                    math.inf if standby else capacity,
-                    max(1, count),
-                    self.scenario.node_by_id[node].processing_ms,
-                )
-            )
+            self._add_function(name, node, standby)
         return self.functions[name, node, standby]
+
+    def _add_function(self, name: str, node: str, standby: bool) -> None:
+        function, working = (
+            self.scenario.function(name),
+            self.instances.get((name, node), 0),
+        )
+        count = self.standbys.get((name, node), 0) if standby else working
+        capacity = count * (function.max_requests or math.inf) if count else 0
+        if standby and count >= working:
+            # Any excess is already a violation at the working instances.
+            capacity = math.inf
+        label = f"{name}@{node}" + ":standby" * standby
+        processing_ms = self.scenario.node_by_id[node].processing_ms
+        self.functions[name, node, standby] = len(self.resources)
+        kind: Literal["standby", "function"] = "standby" if standby else "function"
+        self.resources.append(
+            Resource(label, kind, capacity, max(1, count), processing_ms)
+        )
+        if function.throughput_mbps is not None:
+            self.throughputs[name, node, standby] = len(self.resources)
+            mbps = count * function.throughput_mbps
+            self.resources.append(Resource(f"{label}:throughput", "throughput", mbps))
 
 
 def _legs(chain: Chain, copy: Copy) -> list[_Leg]:
     starts = (chain.source, *copy.hosts)
     return list(map(_Leg, starts, copy.segments, chain.segment_rates_mbps))
+
+
+def _requests(chain: Chain, copy: Copy) -> list[_Request]:
+    return list(map(_Request, chain.functions, copy.hosts, chain.segment_rates_mbps))
 
 
 def _quantum(plan: Plan) -> float:

@@ -5,7 +5,7 @@ does text that starts with one, which makes the change reversible.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -59,11 +59,16 @@ def _cell(value: object) -> str:
     return value
 
 
-def read_csv(path: Path, columns: Mapping[str, type] | None = None) -> pd.DataFrame:
+def read_csv(
+    path: Path,
+    columns: Mapping[str, type] | None = None,
+    optional: Collection[str] = (),
+) -> pd.DataFrame:
     """Read what `write_csv` wrote.
 
     `columns` gives the type (str, float, int or bool) of each column that must be
-    there. Any other is read as text, since `007` or `NA` may be an id.
+    there, unless it is `optional`. Any other is read as text, since `007` or `NA` may
+    be an id.
     """
     columns = columns or {}
     types: Any = defaultdict(lambda: str, columns)
@@ -82,7 +87,7 @@ def read_csv(path: Path, columns: Mapping[str, type] | None = None) -> pd.DataFr
     except (ValueError, OverflowError, TypeError) as error:
         cause = " ".join(str(error).split())
         raise InputError(f"{path}: the table is damaged: {cause}.") from error
-    if missing := [name for name in columns if name not in frame.columns]:
+    if missing := [name for name in columns if name not in (*frame.columns, *optional)]:
         raise InputError(f"{path}, line 1: no column is named {missing[0]!r}.")
     for name in frame.columns:
         if columns.get(name, str) is str:

@@ -5,7 +5,7 @@ part is current only while `plans/SCHEME.json` is the plan that it was made from
 """
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -17,7 +17,7 @@ from planning.plan import Plan
 from planning.plan_file import load_plan, plan_to_dict, save_plan
 from scenarios.errors import InputError
 from scenarios.files.atomic import replacing
-from scenarios.model.settings import SCHEMES, Scheme
+from scenarios.model.settings import PLAN_SCHEMES, PlanScheme
 from scenarios.schema.dump import scenario_to_dict
 from scenarios.version import VERSION
 from simulator.fingerprint import digest
@@ -27,6 +27,14 @@ from simulator.sweep.result import Columns, table
 FORMAT = 1
 
 
+class Later(NamedTuple):
+    """Columns that an earlier release's table lacks, and how to fill them in."""
+
+    table: str
+    columns: Columns
+    fill: Callable[[Plan, pd.DataFrame], pd.DataFrame]
+
+
 class Part(NamedTuple):
     """One kind of result. Table `x` is the file `PREFIXx.csv`."""
 
@@ -34,6 +42,7 @@ class Part(NamedTuple):
     tables: Mapping[str, Columns]
     prefix: str = ""
     own_name: str | None = None  # The one table whose file takes the part's name.
+    later: Later | None = None
 
     def manifest(self, folder: Path) -> Path:
         return folder / f"{self.name}.manifest.json"
@@ -55,7 +64,7 @@ class Entry(NamedTuple):
 class Listed(BaseModel):
     """What a manifest says of an entry, whose rows come in turn in each table."""
 
-    scheme: Scheme
+    scheme: PlanScheme
     label: str = ""
     plan: str
     scenario: str
@@ -111,7 +120,9 @@ def read_part(folder: Path, part: Part, wanted: Sequence[Listed]) -> list[Entry]
     tables: list[dict[str, pd.DataFrame]] = [{} for _ in entries]
     for name, columns in part.tables.items():
         path = part.file(folder, name)
-        frame, start = read_csv(path, columns)[list(columns)], 0
+        optional = part.later.columns if part.later and part.later.table == name else {}
+        frame, start = read_csv(path, columns, optional), 0
+        frame = frame[[column for column in columns if column in frame]]
         schemes = [e.scheme for e in entries for _ in range(e.rows.get(name, 0))]
         if frame["scheme"].tolist() != schemes:
             raise InputError(
@@ -124,10 +135,27 @@ def read_part(folder: Path, part: Part, wanted: Sequence[Listed]) -> list[Entry]
     plans = {e.scheme: plan_file(folder, e.scheme) for e in wanted}
     loaded = {scheme: load_plan(path) for scheme, path in plans.items()}
     return [
-        Entry(loaded[listed.scheme], listed.settings, own, listed.label)
+        Entry(
+            loaded[listed.scheme],
+            listed.settings,
+            _filled(part, loaded[listed.scheme], own),
+            listed.label,
+        )
         for listed, own in zip(entries, tables, strict=True)
         if listed in wanted
     ]
+
+
+def _filled(
+    part: Part, plan: Plan, tables: dict[str, pd.DataFrame]
+) -> dict[str, pd.DataFrame]:
+    if part.later is None:
+        return tables
+    name, columns, fill = part.later
+    if all(column in tables[name] for column in columns):
+        return tables
+    older = tables[name].drop(columns=list(columns), errors="ignore")
+    return {**tables, name: fill(plan, older)}
 
 
 def check_writable(folder: Path, part: Part) -> None:
@@ -148,7 +176,7 @@ def check_writable(folder: Path, part: Part) -> None:
 def write_part(folder: Path, part: Part, entries: Sequence[Entry]) -> None:
     """Replace a part. Every file is written before any takes its name."""
     check_writable(folder, part)
-    entries = sorted(entries, key=lambda entry: SCHEMES.index(entry.plan.scheme))
+    entries = sorted(entries, key=lambda entry: PLAN_SCHEMES.index(entry.plan.scheme))
     with ExitStack() as renames:
         manifest = renames.enter_context(replacing(part.manifest(folder)))
         plans = {entry.plan.scheme: entry.plan for entry in entries}

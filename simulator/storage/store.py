@@ -16,6 +16,7 @@ from simulator.drills import result as drill_result
 from simulator.drills.result import DrillResult
 from simulator.storage.folder import (
     Entry,
+    Later,
     Listed,
     Part,
     check_writable,
@@ -27,13 +28,23 @@ from simulator.storage.folder import (
     scenario_digest,
     write_part,
 )
+from simulator.storage.older import with_ends_left_out, with_levels
 from simulator.sweep import result as results
 from simulator.sweep.result import Results
 
-SWEEP = Part("sweep", results.TABLES)
-AVAILABILITY = Part("availability", years_result.TABLES, "availability_", "chains")
+SWEEP = Part(
+    "sweep", results.TABLES, later=Later("chains", results.LEVELS, with_levels)
+)
+AVAILABILITY = Part(
+    "availability",
+    years_result.TABLES,
+    "availability_",
+    "chains",
+    Later("chains", years_result.WITHOUT_ENDS, with_ends_left_out),
+)
 DRILLS = Part("drills", drill_result.TABLES, "drill_")
 PARTS = (SWEEP, AVAILABILITY, DRILLS)
+LATER_SETTINGS = {"promised_only": False}  # As an earlier release had them.
 
 Saved = TypeVar("Saved", Results, Availability, DrillResult)
 
@@ -211,7 +222,7 @@ def _load(
     for entry in read_part(folder, part, wanted):
         try:
             values: dict[str, Any] = {
-                name: adapter.validate_python(entry.settings[name])
+                name: adapter.validate_python((LATER_SETTINGS | entry.settings)[name])
                 for name, adapter in _settings(kind, part).items()
             }
         except (KeyError, ValidationError) as error:

@@ -1,8 +1,9 @@
 """What a sweep measured, as tidy tables. Each column is defined here.
 
 Times are in milliseconds and rates in Mbit/s. A missing number is NaN and missing
-text is empty. Every table starts with `scheme` and `mode`: `1+1`, `1:1`, or `none`
-for `unprotected`. That is the mode of the sweep; a chain's own `mode` overrides it.
+text is empty. Every table starts with `scheme` and `mode`: `1+1`, `1:1`, `none`
+for `unprotected`, or `own` for a mixed plan that fixes each chain's. That is the mode
+of the sweep; a chain's own `mode` overrides it.
 
 A failure is named by `kind` and `element`, such as `link` and `A-B`. A pair is
 `link+node` and `A-B + C`. The number in `failure` is the safe key to join on.
@@ -37,7 +38,7 @@ OUTCOMES: Columns = {
     "budget_ms": float,  # the latency budget; infinite if it has none
     "delivered_share": float,  # 0 to 1, max-min fair on overloaded links; 0 if down
     "switched": str,  # the spans now on their backup, with spaces between; see EVENTS
-    "promised": bool,  # the scheme promises to survive this failure; never a pair
+    "promised": bool,  # the chain's scheme promises to survive it; never a pair
     "failure": int,
 }
 
@@ -45,13 +46,13 @@ OUTCOMES: Columns = {
 # the kind `none`, and comes again only under failures that load it further.
 VIOLATIONS: Columns = {
     **FAILED,
-    "resource": str,  # LINK:FROM>TO, FW@A, A:cores or FW@A:instances
+    "resource": str,  # LINK:FROM>TO, FW@A, FW@A:throughput, A:cores and so on
     "load": float,  # the highest: Mbit/s, requests, cores or instances
     "capacity": float,
     "duration_ms": float,  # NaN if it never ends: kind `none`, or no reverting
-    "resource_type": str,  # link, function, cores or instances
+    "resource_type": str,  # link, function, standby, throughput, cores or instances
     "start_ms": float,  # from the failure
-    "promised": bool,  # true for the kind `none`
+    "promised": bool,  # to a chain that sends through it; true for the kind `none`
     "failure": int,  # -1 for the kind `none`
 }
 
@@ -79,7 +80,7 @@ FAILURES: Columns = {
     **FAILED,
     "failure": int,
     "depth": int,  # 1, or 2 for a pair
-    "promised": bool,
+    "promised": bool,  # to at least one chain
     "repair_ms": float,  # when the last of its elements is repaired
     "recovered": int,  # how many chains have this outcome
     "lost": int,
@@ -89,6 +90,15 @@ FAILURES: Columns = {
     "first_element": str,
     "second_kind": str,  # empty unless it is a pair
     "second_element": str,
+}
+
+# A chain's analytic figures, with the failures of its own end points left out.
+LEVELS: Columns = {
+    "chain_scheme": str,
+    "availability": float,
+    "downtime_s_per_year": float,
+    "min_availability": float,  # NaN if it has no target
+    "availability_slack": float,  # the true availability is at most this much higher
 }
 
 # A row for each planned chain in each mode, with nothing failed.
@@ -105,6 +115,7 @@ CHAINS: Columns = {
     "max_outage_ms": float,  # NaN if it has no limit
     "delivered_share": float,
     "chain_mode": str,  # the mode that this chain ran in
+    **LEVELS,
 }
 
 # A row for each link direction in each mode.
@@ -149,7 +160,7 @@ class Results:
 
     `kinds` are the kinds of failure swept. `sample` is how many pairs were drawn
     with `seed`, or None if none was left out. `command` is the command line that
-    made saved results.
+    made saved results. With `promised_only`, what was not promised was not asked for.
     """
 
     plan: Plan
@@ -166,6 +177,7 @@ class Results:
     sample: int | None = None
     seed: int = 0
     command: str | None = None
+    promised_only: bool = False
 
     def by_kind(self) -> pd.DataFrame:
         """For each mode and kind: the failures, their victims and the worst switch."""

@@ -14,6 +14,7 @@ import pandas as pd
 from planning.plan import Failure, Plan
 from scenarios.errors import InputError
 from scenarios.model.settings import FailureKind, Mode
+from simulator.engine.analytic import Analysis
 from simulator.engine.clock import NS_PER_HOUR
 from simulator.engine.failures import (
     Trial,
@@ -31,7 +32,7 @@ from simulator.fingerprint import run_id
 from simulator.parallel.workers import Progress, run_tasks
 from simulator.sweep.result import TABLES, Results, table
 from simulator.sweep.tabulate import Tabulator
-from simulator.sweep.trial import Batch, Bench
+from simulator.sweep.trial import BATCH_LAYOUT, Batch, Bench
 
 TRIALS_PER_TASK = 64
 MAX_PAIR_ROWS = 20_000_000
@@ -71,13 +72,14 @@ def simulate(
     """Fail each element of `kinds` once, and repair it after its mean repair time.
 
     `depth=2` adds every pair of them, or `sample` pairs drawn with `seed`.
-    `promised_only` leaves out the elements that the scheme need not survive.
+    `promised_only` leaves out the elements that no chain's scheme need survive.
     `jobs`, `scheduler` and `checkpoint` are those of `workers.run_tasks`, and never
     change a result. `progress` hears how many of its tasks are done.
     """
     modes, swept = modes_of(plan, mode), chosen_kinds(kinds)
     _check_depth(depth, sample)
     settings: dict = {"kinds": swept, "depth": depth, "seed": seed}
+    settings["promised_only"] = promised_only
     if not plan.found:
         empty: dict = {name: table(columns) for name, columns in TABLES.items()}
         return Results(plan=plan, **empty, **settings)
@@ -99,7 +101,9 @@ def simulate(
         jobs=jobs,
         scheduler=scheduler,
         checkpoint=checkpoint,
-        run_id=run_id(plan, "sweep", singles, tasks) if checkpoint else "",
+        run_id=run_id(plan, "sweep", BATCH_LAYOUT, singles, tasks)
+        if checkpoint
+        else "",
         progress=progress,
     )
     tables: dict = _tabulate(sweeper, modes, trials, list(batches))
@@ -152,10 +156,11 @@ def _tabulate(
 ) -> dict[str, pd.DataFrame]:
     each, parts = len(batches) // len(modes), []
     by_mode = {mode: batches[i * each : (i + 1) * each] for i, mode in enumerate(modes)}
+    analysis = Analysis(sweeper.plan)
     for mode, own in by_mode.items():
         network = sweeper.bench(mode).network
         tabulator = Tabulator(network, mode, sweeper.singles, trials, own)
-        parts.append(tabulator.tables(sweeper.repair_ns))
+        parts.append(tabulator.tables(sweeper.repair_ns, analysis))
     tables = parts[0]
     if len(parts) > 1:
         tables = {

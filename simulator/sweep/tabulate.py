@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from planning.plan import Failure
+from scenarios.model.settings import SCHEMES, Scheme
+from simulator.engine.analytic import Analysis
 from simulator.engine.clock import NS_PER_MS
 from simulator.engine.failures import Trial, are_promised
 from simulator.engine.healthy import DECIMALS, chain_rows, standing_violations
@@ -15,6 +18,7 @@ from simulator.engine.loads import LATENCY_TOLERANCE_MS
 from simulator.engine.network import Network
 from simulator.engine.span import EVENT_NAMES, SIDE_NAMES
 from simulator.sweep import result as results
+from simulator.sweep.levels import level_rows
 from simulator.sweep.trial import ENDPOINT, LOST, OUTCOME_NAMES, RECOVERED, Batch
 
 Data = dict[str, Any]
@@ -44,15 +48,33 @@ class Tabulator:
         self.elements = texts(
             [" + ".join(f.element for f in m) for m in members] + [""]
         )
-        self.promised = np.zeros(len(trials) + 1, dtype=bool)
-        self.promised[: len(singles)] = are_promised(network.wiring.plan, singles)
-        self.promised[-1] = True
-        self.measured = self._joined("outcomes", 7)
+        self.promised = self._promised(None)
+        self.measured = self._joined("outcomes", 8)
         self.overloads = self._joined("overloads", 5)
 
-    def tables(self, repair_ns: Sequence[int]) -> dict[str, pd.DataFrame]:
+    def _promised(self, scheme: Scheme | None) -> np.ndarray:
+        """For each trial, whether the scheme promises it; with None, any chain's."""
+        singles = are_promised(self.network.wiring.plan, self.singles, scheme)
+        return np.array([*singles, *[False] * (len(self.trials) - len(singles)), True])
+
+    @cached_property
+    def _promised_by(self) -> np.ndarray:
+        """`_promised`, with a row for each of `SCHEMES`."""
+        return np.array([self._promised(scheme) for scheme in SCHEMES])
+
+    def _promised_at(self, failure: int, resource: int) -> bool:
+        """Whether a chain that sends through a resource is promised the failure."""
+        return bool(self.promised[failure]) and any(
+            self._promised_by[SCHEMES.index(side.span.chain.scheme), failure]
+            and (side.sending or self.singles[failure] in side.other.route.broken_by)
+            for side in self.network.users[resource]
+        )
+
+    def tables(
+        self, repair_ns: Sequence[int], analysis: Analysis
+    ) -> dict[str, pd.DataFrame]:
         """All but `events`."""
-        chains = self._chains()
+        chains = self._chains(analysis)
         return {
             "outcomes": self._outcomes(chains),
             "violations": self._violations(),
@@ -84,19 +106,24 @@ class Tabulator:
             named["mode"] = texts([self.mode]).repeat(len(failure))
         return pd.DataFrame({name: named[name] for name in columns}, copy=False)
 
-    def _chains(self) -> pd.DataFrame:
+    def _chains(self, analysis: Analysis) -> pd.DataFrame:
         run = (self.network.wiring.plan.scheme, self.mode)
-        rows = [(*run, *row) for row in chain_rows(self.network, self.mode)]
+        both = zip(
+            chain_rows(self.network), level_rows(analysis, self.network), strict=True
+        )
+        rows = [(*run, *healthy, *level) for healthy, level in both]
         return results.table(results.CHAINS, rows)
 
     def _outcomes(self, chains: pd.DataFrame) -> pd.DataFrame:
-        failure, index, outcome, outage_ms, after_ms, overloaded, share = self.measured
+        failure, index, outcome, outage_ms, *rest = self.measured
+        after_ms, overloaded, share, detection_ms = rest
         chain = index.astype(np.intp)
         rate_mbps, before_ms, budget_ms = (
             chains[name].to_numpy()[chain]
             for name in ("rate_mbps", "latency_ms", "budget_ms")
         )
-        switching_ms = outage_ms - self.network.detection_ns / NS_PER_MS
+        switching_ms = outage_ms - detection_ms
+        schemes = np.array([SCHEMES.index(c.scheme) for c in self.network.chains], int)
         switched = [text for batch in self.batches for text in batch["switched"]]
         data = {
             "chain": chains["chain"].array.take(chain),
@@ -113,6 +140,7 @@ class Tabulator:
             "budget_ms": budget_ms,
             "delivered_share": share.round(DECIMALS),
             "switched": texts(switched),
+            "promised": self._promised_by[schemes[chain], failure.astype(np.intp)],
         }
         return self._frame(results.OUTCOMES, failure, data)
 
@@ -133,6 +161,10 @@ class Tabulator:
             "duration_ms": np.append(always * math.nan, duration_ms.round(DECIMALS)),
             "start_ms": np.append(always * 0, start_ms),
         }
+        if self.network.wiring.plan.scheme == "mixed":
+            pairs = zip(failure.astype(int), index.astype(int), strict=True)
+            promised = [self._promised_at(*pair) for pair in pairs]
+            data["promised"] = np.append(always, promised).astype(bool)
         return self._frame(results.VIOLATIONS, np.append(-always, failure), data)
 
     def events(self, by_mode: Mapping[str, Sequence[Batch]]) -> pd.DataFrame:

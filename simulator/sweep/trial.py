@@ -17,12 +17,14 @@ UNAFFECTED, RECOVERED, LOST, ENDPOINT = range(4)
 SHARE_TOLERANCE = 1e-9
 
 # What `Bench.take` returns: plain arrays, which travel and are journalled cheaply.
-#   outcomes   failure, chain, outcome, outage_ms, latency_ms, overloaded, share
+#   outcomes   failure, chain, outcome, outage_ms, latency_ms, overloaded, share,
+#              detection_ms
 #   switched   a text for each row of `outcomes`
 #   overloads  failure, resource, peak, start_ms, duration_ms
 #   peaks      failure, resource, peak
 #   events     failure, time_ns, event, side
 Batch = dict[str, Any]
+BATCH_LAYOUT = 2  # A journal of another layout is started afresh.
 
 
 class Bench:
@@ -136,9 +138,10 @@ class Bench:
                 latency_ms,
                 running and chain in shares,
                 shares.get(chain, 1.0) if running else 0.0,
+                chain.seen_at / NS_PER_MS,
             )
             self._switched.append(switched)
-            chain.outage_ns = 0
+            chain.outage_ns = chain.seen_at = 0
         worst: dict[int, list[float]] = {}
         for overload in self.network.loads.take_overloads():
             start_ms = overload.start / NS_PER_MS
@@ -152,7 +155,7 @@ class Bench:
     def take(self) -> Batch:
         """Hand over all that was measured since the last call."""
         loads = self.network.loads
-        outcomes = np.fromiter(self._outcomes, float).reshape(-1, 7)
+        outcomes = np.fromiter(self._outcomes, float).reshape(-1, 8)
         order = np.lexsort((outcomes[:, 1], outcomes[:, 0]))
         peaks = [(by, r, peak) for r, (peak, by) in sorted(loads.peaks.items())]
         batch = {

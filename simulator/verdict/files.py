@@ -37,7 +37,10 @@ def save_json(verdict: Verdict, path: Path) -> None:
 
 
 def save_junit(verdict: Verdict, path: Path) -> None:
-    """Write a suite for each mode: a test for the healthy state and each failure."""
+    """Write a suite for each mode: a test for the healthy state and each failure.
+
+    Where chains have a `min_availability`, one more test holds them all to it.
+    """
     root = Element("testsuites", name=f"chainproof {verdict.plan.scenario.name}")
     for name, cases in _suites(verdict).items():
         suite = SubElement(root, "testsuite", name=name)
@@ -64,11 +67,15 @@ def _suites(verdict: Verdict) -> dict[str, list[tuple[str, list[tuple[str, str]]
     found = defaultdict(list)
     for row in verdict.breaches.to_dict("records"):
         sentence = row["sentence"] + (" The plan declares it." * row["declared"])
-        found[row["mode"], row["failure"]].append((row["cause"], sentence))
+        test = "targets" if row["cause"] == "availability" else row["failure"]
+        found[row["mode"], test].append((row["cause"], sentence))
     suites = {
         f"{scheme} {mode}": [("nothing failed", found[mode, HEALTHY])]
         for mode in verdict.modes
     }
+    if any(chain.min_availability for chain in verdict.plan.scenario.chains):
+        for mode in verdict.modes:
+            suites[f"{scheme} {mode}"].append(("availability", found[mode, "targets"]))
     named = verdict.judged[["mode", "kind", "element", "failure"]]
     for mode, kind, element, number in named.itertuples(index=False):
         suites[f"{scheme} {mode}"].append((f"{kind} {element}", found[mode, number]))

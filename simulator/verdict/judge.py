@@ -1,5 +1,6 @@
 """Whether a plan keeps its promise, and each way in which it does not."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -13,27 +14,31 @@ from simulator.notebook import html_tables
 from simulator.sweep.result import Columns, Results, table
 
 OUTAGE_TOLERANCE_MS = 1e-4
+AVAILABILITY_TOLERANCE = 1e-12
 HEALTHY = -1
 
 # A row for each way in which the promise is broken, in each mode.
 BREACHES: Columns = {
     "mode": str,
-    "kind": str,  # `none` if it is so with nothing failed
+    "kind": str,  # `none` if no one failure makes it so
     "element": str,
     "chain": str,  # empty if the breach is a resource's
     "resource": str,  # empty if it is a chain's
-    "cause": str,  # lost, latency, outage, unserved, or one of those in OVERLOADS
+    "cause": str,  # lost, latency, outage, availability, unserved, or see OVERLOADS
     "sentence": str,
-    "declared": bool,  # the plan says so itself, as a single point or unserved chain
-    "promised": bool,  # false for a failure that goes beyond the scheme's promise
+    "declared": bool,  # the plan has it as a single point, miss or unserved chain
+    "promised": bool,  # false for a failure that goes beyond the chain's promise
     "failure": int,  # as in `Results.failures`; -1 for the kind `none`
 }
 # A row for each single point that the plan declares, but that did not lose the chain.
+# A declared miss of a target that is met has the kind `miss`, and the target's name.
 NOT_FOUND: Columns = {"mode": str, "kind": str, "element": str, "chain": str}
 
 OVERLOADS = {
     "link": ("link-overload", "link {} carries {} Mbit/s, over its capacity of {}"),
     "function": ("function-overload", "{} has {} requests, but its instances serve {}"),
+    "standby": ("function-overload", "{} has {} requests, but the standbys serve {}"),
+    "throughput": ("function-overload", "{} is {} Mbit/s, but the instances take {}"),
     "cores": ("cores", "{} is {}, over the node's {}"),
     "instances": ("instances", "{} is {}, over the limit of {}"),
 }
@@ -46,6 +51,7 @@ class _Finding(NamedTuple):
     clause: str
     chain: str = ""
     resource: str = ""
+    promised: bool = True
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -90,7 +96,9 @@ class Verdict:
         if self.breaches["promised"].any():
             return f"{name} breaks its promise."
         if not promised_kinds(plan):
-            kept = f"{name} is sound with nothing failed, and promises no more"
+            targets = any(chain.min_availability for chain in plan.scenario.chains)
+            more = "meets its availability targets" if targets else "promises no more"
+            kept = f"{name} is sound with nothing failed, and {more}"
         elif self.untested:
             kinds = ", ".join(self.untested)
             kept = f"{name} keeps its promise as far as tested ({kinds} left out)"
@@ -117,14 +125,19 @@ def judge(results: Results, *, beyond: bool = False) -> Verdict:
     """Hold a sweep to its scheme's promise, with nothing failed and under failure.
 
     With `beyond`, every failure simulated counts: pairs, and kinds not promised.
-    A pair is blamed only for what neither of its halves does alone.
+    A pair is blamed only for what neither of its halves does alone. In a mixed plan,
+    a failure may be promised to one chain and go beyond the promise for another.
     """
     plan, failures = results.plan, results.failures
     judged = failures if beyond else failures[failures["promised"]]
     numbers = [HEALTHY, *judged["failure"].unique()]
-    outcomes = results.outcomes[results.outcomes["failure"].isin(numbers)]
+    outcomes = results.outcomes
+    asked = beyond and not results.promised_only
+    if not asked and (judged["depth"] == 1).all():
+        outcomes = outcomes[outcomes["promised"]]
     findings = [
         *_healthy_findings(results),
+        *_missed_availability(results.chains),
         *_overloads(results.violations[results.violations["failure"].isin(numbers)]),
         *_chain_findings(plan, outcomes),
     ]
@@ -133,16 +146,25 @@ def judge(results: Results, *, beyond: bool = False) -> Verdict:
     return Verdict(
         plan=plan,
         modes=results.modes,
-        breaches=table(BREACHES, list(_breaches(plan, judged, findings))),
-        not_found=table(NOT_FOUND, list(_not_found(results))),
+        breaches=table(BREACHES, list(_breaches(plan, judged, findings, asked))),
+        not_found=table(
+            NOT_FOUND, [*_not_found(results), *_met_after_all(results, findings)]
+        ),
         judged=judged,
         untested=tuple(kind for kind in promised_kinds(plan) if kind in untested),
     )
 
 
-def figure(value: float) -> str:
+def figure(value: float, decimals: int = 4) -> str:
     """A number with no more digits than it needs."""
-    return f"{value:,.4f}".rstrip("0").rstrip(".")
+    return f"{value:,.{decimals}f}".rstrip("0").rstrip(".")
+
+
+def percent(share: float, beside: float | None = None) -> str:
+    """A share as a percentage, with the digits that tell it from 100% and `beside`."""
+    gap = min(1 - share or 1, abs(share - beside) or 1 if beside else 1)
+    digits = min(12, max(2, -math.floor(math.log10(100 * gap)) + 1))
+    return f"{100 * share:.{digits}f}".rstrip("0").rstrip(".") + "%"
 
 
 def _rows(frame: pd.DataFrame) -> Iterator[Any]:
@@ -159,6 +181,19 @@ def _healthy_findings(results: Results) -> Iterator[_Finding]:
         yield _Finding(row.mode, HEALTHY, "latency", clause, row.chain)
 
 
+def _missed_availability(chains: pd.DataFrame) -> Iterator[_Finding]:
+    best = chains["availability"] + chains["availability_slack"]
+    for row in _rows(
+        chains[best < chains["min_availability"] - AVAILABILITY_TOLERANCE]
+    ):
+        share = percent(row.availability, row.min_availability)
+        clause = (
+            f"Chain {row.chain} is up {share} of the time, "
+            f"under its min_availability of {figure(100 * row.min_availability, 10)}%"
+        )
+        yield _Finding(row.mode, HEALTHY, "availability", clause, row.chain)
+
+
 def _too_slow(chain: str, latency_ms: float, budget_ms: float) -> str:
     return (
         f"chain {chain} takes {figure(latency_ms)} ms, "
@@ -170,19 +205,25 @@ def _overloads(violations: pd.DataFrame) -> Iterator[_Finding]:
     for row in _rows(violations):
         cause, template = OVERLOADS[row.resource_type]
         clause = template.format(row.resource, figure(row.load), figure(row.capacity))
-        yield _Finding(row.mode, row.failure, cause, clause, resource=row.resource)
+        yield _Finding(
+            row.mode, row.failure, cause, clause, "", row.resource, row.promised
+        )
 
 
 def _chain_findings(plan: Plan, outcomes: pd.DataFrame) -> Iterator[_Finding]:
     for row in _rows(outcomes[outcomes["outcome"] == "lost"]):
         clause = f"chain {row.chain} is lost until the repair"
-        yield _Finding(row.mode, row.failure, "lost", clause, row.chain)
+        yield _Finding(
+            row.mode, row.failure, "lost", clause, row.chain, "", row.promised
+        )
     before, after = outcomes["latency_before_ms"], outcomes["latency_after_ms"]
     # A chain that is too slow with nothing failed comes again only if it gets worse.
     news = (before <= outcomes["budget_ms"] + LATENCY_TOLERANCE_MS) | (after > before)
     for row in _rows(outcomes[after.notna() & ~outcomes["within_budget"] & news]):
         clause = _too_slow(row.chain, row.latency_after_ms, row.budget_ms)
-        yield _Finding(row.mode, row.failure, "latency", clause, row.chain)
+        yield _Finding(
+            row.mode, row.failure, "latency", clause, row.chain, "", row.promised
+        )
     chains = plan.scenario.chains
     limits = {c.id: c.max_outage_ms for c in chains if c.max_outage_ms is not None}
     limit_ms = outcomes["chain"].map(limits).astype(float)
@@ -192,24 +233,31 @@ def _chain_findings(plan: Plan, outcomes: pd.DataFrame) -> Iterator[_Finding]:
             f"chain {row.chain} is out for {figure(row.outage_ms)} ms, "
             f"over its max_outage_ms of {figure(limits[row.chain])}"
         )
-        yield _Finding(row.mode, row.failure, "outage", clause, row.chain)
+        yield _Finding(
+            row.mode, row.failure, "outage", clause, row.chain, "", row.promised
+        )
 
 
 def _breaches(
-    plan: Plan, judged: pd.DataFrame, findings: list[_Finding]
+    plan: Plan, judged: pd.DataFrame, findings: list[_Finding], beyond: bool
 ) -> Iterator[tuple]:
-    """Word each finding. Singles come before pairs, so their breaches are known."""
+    """Word each finding. Singles come before pairs, so their breaches are known.
+
+    A single failure that a chain is not promised counts only with `beyond`.
+    """
     failures = {row.failure: row for row in _rows(judged.drop_duplicates("failure"))}
     declared = {(c.id, *point) for c in plan.chains for point in c.single_points}
+    misses = {(c.id, miss.target) for c in plan.chains for miss in c.misses}
     # A plan that is reused on a changed scenario has no status, and declares nothing
     # of the chains that the change left without a route.
     owns_up = plan.status is not None or plan.scenario.planning.partial
     alone = set()
-    for mode, number, cause, clause, chain, resource in findings:
-        subject = (chain, resource, cause)
+    for mode, number, cause, clause, chain, resource, promised in findings:
+        subject, known = (chain, resource, cause), (chain, cause) in misses
         if number == HEALTHY:
-            known = cause == "unserved" and owns_up
-            sentence = f"With nothing failed, {clause}."
+            known |= cause == "unserved" and owns_up
+            opening = "" if cause == "availability" else "With nothing failed, "
+            sentence = f"{opening}{clause}."
             yield mode, "none", "", *subject, sentence, known, True, number
             continue
         row = failures[number]
@@ -217,14 +265,33 @@ def _breaches(
         second = (row.second_kind, row.second_element)
         if row.depth == 1:
             alone.add((mode, first, subject))
+            if not (promised or beyond):
+                continue
             when = f"{' '.join(first)} fails"
         elif (mode, first, subject) in alone or (mode, second, subject) in alone:
             continue
         else:
             when = f"{' '.join(first)} and {' '.join(second)} fail"
-        known = cause == "lost" and (chain, row.kind, row.element) in declared
+        known |= cause == "lost" and (chain, row.kind, row.element) in declared
         named = (mode, row.kind, row.element, *subject)
-        yield *named, f"When {when}, {clause}.", known, row.promised, number
+        yield *named, f"When {when}, {clause}.", known, promised, number
+
+
+def _met_after_all(
+    results: Results, findings: list[_Finding]
+) -> Iterator[tuple[str, str, str, str]]:
+    """The declared misses that the sweep could have shown, but did not."""
+    chains = results.chains
+    short = chains[chains["availability"] < chains["min_availability"]]
+    missed = {(row.mode, row.chain, "availability") for row in _rows(short)}
+    missed |= {(found.mode, found.chain, found.cause) for found in findings}
+    whole = set(promised_kinds(results.plan)) <= set(results.kinds)
+    for mode in results.modes:
+        for chain in results.plan.chains:
+            for target, _ in chain.misses:
+                settled = whole or target == "availability"
+                if settled and (mode, chain.id, target) not in missed:
+                    yield mode, "miss", target, chain.id
 
 
 def _not_found(results: Results) -> Iterator[tuple[str, str, str, str]]:

@@ -12,7 +12,8 @@ from planning.plan import Failure
 from scenarios.errors import InputError
 from scenarios.model.operations import Law
 from simulator.availability.confidence import downtime_interval
-from simulator.availability.years import S_PER_YEAR, simulate_years
+from simulator.availability.years import simulate_years
+from simulator.engine.clock import S_PER_YEAR
 from simulator.engine.lifetimes import draw, draw_remaining, lifetimes
 from tests.simulator.cases import (
     NEVER,

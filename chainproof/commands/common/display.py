@@ -8,6 +8,7 @@ import pandas as pd
 
 from chainproof.console import out
 from scenarios.files.error_list import counted
+from simulator.engine.failures import OWN_MODES
 from simulator.storage.store import SWEEP, stale_results
 from simulator.sweep.result import Results
 from simulator.verdict.judge import figure
@@ -45,6 +46,8 @@ def extent(results: Results) -> str:
         text += f" and {counted(pairs, 'pair')}"
     if results.modes == ("none",):
         return text
+    if results.modes == (OWN_MODES,):
+        return f"{text}, each chain in its own mode"
     return f"{text}, under {' and '.join(results.modes)}"
 
 

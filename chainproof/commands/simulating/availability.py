@@ -14,6 +14,7 @@ from scenarios.model.operations import Reliability
 from simulator.availability.result import Availability
 from simulator.availability.years import simulate_years
 from simulator.storage.store import AVAILABILITY, check_folder, save_availability
+from simulator.verdict.judge import figure
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -48,6 +49,7 @@ def execute(args: argparse.Namespace) -> int:
         f"(seed {result.seed}). Least available first; downtime in seconds a year."
     )
     print_table(_summary(result))
+    _print_targets(result)
     _print_caveats(result)
     print_saved(args.out, "availability.csv, availability_blame.csv and more")
     return 0
@@ -77,6 +79,28 @@ def _summary(result: Availability) -> pd.DataFrame:
             "most to blame": (chains["kind"] + " " + chains["element"]).fillna("-"),
         }
     )
+
+
+def _print_targets(result: Availability) -> None:
+    """The chains that have a target, as it counts them: the least margin first."""
+    chains = result.chains.dropna(subset="min_availability")
+    if chains.empty:
+        return
+    allowed = (1 - chains["min_availability"]).clip(lower=1e-15)
+    spent = (1 - chains["analytic_without_ends"]) / allowed
+    chains = chains.loc[spent.sort_values(ascending=False, kind="stable").index]
+    low = _percents(chains["without_ends_low"], math.floor)
+    high = _percents(chains["without_ends_high"], math.ceil)
+    shown = {
+        "mode": chains["mode"],
+        "chain": chains["chain"],
+        "target %": [figure(100 * share, 10) for share in chains["min_availability"]],
+        "available %": _percents(chains["availability_without_ends"], math.floor),
+        f"{result.confidence:.0%} interval": list(map("{} to {}".format, low, high)),
+        "analytic %": _percents(chains["analytic_without_ends"], math.floor),
+    }
+    out.print("Against the targets, which leave out a chain's own end points:")
+    print_table(pd.DataFrame(shown), most=10)
 
 
 def _percents(shares: pd.Series, rounding: Callable[[float], int]) -> list[str]:

@@ -73,7 +73,9 @@ def _print_breaches(verdict: Verdict, most: int | None) -> None:
     declared = breaches[breaches["declared"]]
     not_found = verdict.not_found.assign(
         sentence=[
-            f"When {kind} {element} fails, chain {chain} is not lost."
+            f"Chain {chain} meets its {element} target."
+            if kind == "miss"
+            else f"When {kind} {element} fails, chain {chain} is not lost."
             for _, kind, element, chain in verdict.not_found.itertuples(index=False)
         ]
     )
