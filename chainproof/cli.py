@@ -7,15 +7,20 @@ import os
 import shlex
 import sys
 import time
+import traceback
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
+from typing import TextIO
 
 from chainproof.commands import COMMANDS
 from planning.clock import solver_is_late
 from scenarios.errors import InputError
 from scenarios.version import VERSION
 
-BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
+# Status 1 is the verdict of `verify`, so no error may end in it.
+BAD_INPUT, UNEXPECTED, INTERRUPTED, BROKEN_PIPE = 2, 70, 130, 141
+TRACEBACK = "CHAINPROOF_TRACEBACK"
 
 
 def build_parser(chosen: str | None) -> argparse.ArgumentParser:
@@ -44,29 +49,64 @@ def main(argv: Sequence[str] | None = None) -> int:
         # An id may hold letters that the terminal's encoding lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        args = build_parser(words[0] if words else None).parse_args(words)
-        args.command_line = shlex.join(["chainproof", *words])
-        args.started = started
-        return int(args.execute(args))
+        try:
+            args = build_parser(words[0] if words else None).parse_args(words)
+            args.command_line = shlex.join(["chainproof", *words])
+            args.started = started
+            return int(args.execute(args))
+        finally:
+            if sys.stdout is not None:
+                sys.stdout.flush()
     except InputError as error:
-        for problem in error.problems:
-            print(f"error: {problem}", file=sys.stderr)
-        return BAD_INPUT
+        return _end(BAD_INPUT, *(f"error: {problem}" for problem in error.problems))
     except KeyboardInterrupt:
-        print("Interrupted.", file=sys.stderr)
-        return INTERRUPTED
+        return _end(INTERRUPTED, "Interrupted.")
     except BrokenPipeError:
-        # Python flushes standard output again at exit, which would fail once more.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return BROKEN_PIPE
+        return _end(BROKEN_PIPE)
+    except OSError as error:
+        place = error.filename or "input or output"
+        return _end(BAD_INPUT, f"error: {place}: {error.strerror or error}.")
+    except Exception as error:
+        return _end(UNEXPECTED, _apology(error))
+
+
+def _apology(error: Exception) -> str:
+    if os.environ.get(TRACEBACK):
+        return "".join(traceback.format_exception(error))
+    if isinstance(error, MemoryError):
+        return "error: out of memory."
+    cause = " ".join(f"{type(error).__name__}: {error}".split())[:300]
+    return (
+        f"unexpected error: {cause}\n"
+        f"This is a fault in Chainproof. Set {TRACEBACK}=1 to see where it arose."
+    )
+
+
+def _end(status: int, *lines: str) -> int:
+    """Say why the command ends, as far as the streams still allow."""
+    with suppress(OSError):
+        for line in lines:
+            print(line, file=sys.stderr)
+    _flush(sys.stdout)
+    _flush(sys.stderr)
+    return status
+
+
+def _flush(stream: TextIO | None) -> None:
+    """Flush a stream. One that fails is silenced, or it would fail again at exit."""
+    if stream is None:
+        return
+    try:
+        stream.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def program() -> int:
     """`main` as a whole process, which ends without waiting for a late solver."""
     status = main()
     if solver_is_late():
-        sys.stdout.flush()
-        sys.stderr.flush()
+        _flush(sys.stderr)
         os._exit(status)
     gc.freeze()  # Collecting a large model at exit would overrun the time limit.
     return status

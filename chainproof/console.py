@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from rich.console import Console
 from rich.progress import (
@@ -12,9 +13,27 @@ from rich.progress import (
     TimeElapsedColumn,
 )
 
+from scenarios.errors import InputError
+
+
+class _Console(Console):
+    def print(self, *objects: Any, **options: Any) -> None:
+        try:
+            super().print(*objects, **options)
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            name = "standard error" if self.stderr else "standard output"
+            raise InputError(f"{name}: cannot be written: {error.strerror}.") from error
+
+    def on_broken_pipe(self) -> None:
+        """Leave it to the command line: rich would exit 1, which is a verdict."""
+        raise BrokenPipeError
+
+
 # Markup is off because ids are users' text: a node may be named "[red]".
-out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
-err = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+out = _Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+err = _Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
 @contextmanager

@@ -8,6 +8,7 @@ import base64
 import json
 import os
 import zlib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +29,11 @@ class Journal:
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             self._file = path.open("a+b")
-            self._recover(MAGIC + json.dumps(run_id).encode() + b"\n")
+            try:
+                self._recover(MAGIC + json.dumps(run_id).encode() + b"\n")
+            except BaseException:
+                self.close()
+                raise
         except OSError as error:
             raise InputError(f"{path}: cannot be written: {error.strerror}.") from error
 
@@ -36,7 +41,6 @@ class Journal:
         self._file.seek(0)
         first = self._file.readline(len(header))
         if not (first.startswith(MAGIC) or MAGIC.startswith(first)):
-            self.close()
             raise InputError(f"{self.path}: this is no journal. Name another file.")
         if first != header:
             self._file.truncate(0)
@@ -70,7 +74,9 @@ class Journal:
         return json.loads(self._file.readline().split(b" ", 2)[2], object_hook=_unpack)
 
     def close(self) -> None:
-        self._file.close()
+        # All that could be written was flushed; on a full disk the rest fails again.
+        with suppress(OSError):
+            self._file.close()
 
 
 def _pack(value: object) -> object:

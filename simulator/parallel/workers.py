@@ -7,11 +7,12 @@ import time
 import warnings
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from functools import cache
 from importlib import import_module
 from itertools import islice
 from pathlib import Path
+from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 from scenarios.errors import InputError
@@ -144,28 +145,53 @@ def _on_cores(pickled: bytes, todo: Mapping[int, Any], jobs: int) -> Finished:
 
 def _on_dask(pickled: bytes, todo: Mapping[int, Any], address: str) -> Finished:
     with _connect(address) as client:
-        from distributed import KilledWorker, as_completed
+        from distributed import KilledWorker
 
         # A task, unlike scattered data, is computed again if its worker dies.
         shared = client.submit(bytes, pickled, pure=False)
         waiting = iter(todo.items())
-        running = as_completed(loop=client.loop)
+        running: set[Any] = set()
+        ended: SimpleQueue[Any] = SimpleQueue()
 
         def submit(count: int) -> None:
             for item in islice(waiting, count):
-                running.add(client.submit(_call, shared, *item, pure=False))
+                running.add(future := client.submit(_call, shared, *item, pure=False))
+                future.add_done_callback(ended.put)
 
-        submit(max(64, 4 * sum(client.nthreads().values())))
-        for future in running:
-            try:
-                result = future.result()
-            except (KilledWorker, CancelledError, ImportError, OSError) as error:
-                raise InputError(
-                    f"scheduler {address}: the cluster could not finish a task: {error}"
-                ) from error
-            future.release()
-            submit(1)
-            yield result
+        try:
+            submit(max(64, 4 * sum(client.nthreads().values())))
+            while running:
+                future = _while_staffed(client, ended.get, address)
+                result = _while_staffed(client, future.result, address)
+                running.remove(future)
+                future.release()
+                submit(1)
+                yield result
+        except (KilledWorker, CancelledError, ImportError, OSError) as error:
+            raise InputError(
+                f"scheduler {address}: the cluster could not finish a task: {error}"
+            ) from error
+
+
+def _while_staffed(client: Any, wait: Callable[..., Any], address: str) -> Any:
+    """What `wait` returns, however long it takes, unless no worker is left to do it."""
+    staffed_at, patience_s = time.monotonic(), WORKER_TIMEOUT_S / 12
+    while time.monotonic() - staffed_at < WORKER_TIMEOUT_S:
+        with suppress(Empty, TimeoutError):
+            return wait(timeout=patience_s)
+        if client.status != "running":
+            raise ConnectionError("the scheduler has gone")
+        if client.nthreads():
+            # A slow transfer starts again when it times out, so allow it ever longer.
+            staffed_at, patience_s = (
+                time.monotonic(),
+                min(2 * patience_s, WORKER_TIMEOUT_S),
+            )
+    raise InputError(
+        f"scheduler {address}: every worker has gone, and none joined in "
+        f"{WORKER_TIMEOUT_S:g} s. Start one with `dask worker` and run the command "
+        "again: it resumes from its journal, if it keeps one."
+    )
 
 
 def _connect(address: str) -> Any:

@@ -2,10 +2,14 @@
 
 A folder has up to three parts: the sweep, availability and drills. An entry of a
 part is current only while `plans/SCHEME.json` is the plan that it was made from.
+The manifest has each table's checksum and is replaced first, so that a part whose
+writing was cut short is never taken for one run.
 """
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+import zlib
+from codecs import BOM_UTF8
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -16,7 +20,7 @@ from pydantic import BaseModel, ValidationError
 from planning.plan import Plan
 from planning.plan_file import load_plan, plan_to_dict, save_plan
 from scenarios.errors import InputError
-from scenarios.files.atomic import replacing
+from scenarios.files.atomic import remove_leftovers, replacing
 from scenarios.model.settings import PLAN_SCHEMES, PlanScheme
 from scenarios.schema.dump import scenario_to_dict
 from scenarios.version import VERSION
@@ -30,8 +34,7 @@ FORMAT = 1
 class Later(NamedTuple):
     """Columns that an earlier release's table lacks, and how to fill them in."""
 
-    table: str
-    columns: Columns
+    columns: Collection[str]
     fill: Callable[[Plan, pd.DataFrame], pd.DataFrame]
 
 
@@ -42,7 +45,7 @@ class Part(NamedTuple):
     tables: Mapping[str, Columns]
     prefix: str = ""
     own_name: str | None = None  # The one table whose file takes the part's name.
-    later: Later | None = None
+    later: Mapping[str, Later] = {}
 
     def manifest(self, folder: Path) -> Path:
         return folder / f"{self.name}.manifest.json"
@@ -76,6 +79,11 @@ class Manifest(BaseModel):
     format: Literal[1]
     version: str
     entries: list[Listed]
+    checksums: dict[str, str] = {}  # By file name; an earlier release wrote none.
+
+
+class IncompleteError(InputError):
+    """A part's files are not all of one run."""
 
 
 def plan_file(folder: Path, scheme: str) -> Path:
@@ -91,15 +99,19 @@ def saved_digest(folder: Path, scheme: str) -> str | None:
 
 def listing(folder: Path, part: Part) -> list[Listed]:
     """The entries of a part, current or not; none if the folder lacks the part."""
+    return _manifest(folder, part).entries
+
+
+def _manifest(folder: Path, part: Part) -> Manifest:
     path = part.manifest(folder)
     try:
         data = json.loads(path.read_bytes())
         number = data.get("format") if isinstance(data, dict) else None
         if isinstance(number, int) and number > FORMAT:
             raise InputError(f"{path}: format {number} needs a newer Chainproof.")
-        return Manifest.model_validate(data).entries
+        return Manifest.model_validate(data)
     except (FileNotFoundError, NotADirectoryError):
-        return []
+        return Manifest(format=1, version=VERSION, entries=[])
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from error
     except (ValidationError, json.JSONDecodeError, UnicodeError, RecursionError) as why:
@@ -116,19 +128,11 @@ def read_part(folder: Path, part: Part, wanted: Sequence[Listed]) -> list[Entry]
     """Load some of a part's entries, with their plans."""
     if not wanted:
         return []
-    entries = listing(folder, part)
+    manifest = _manifest(folder, part)
+    entries = manifest.entries
     tables: list[dict[str, pd.DataFrame]] = [{} for _ in entries]
-    for name, columns in part.tables.items():
-        path = part.file(folder, name)
-        optional = part.later.columns if part.later and part.later.table == name else {}
-        frame, start = read_csv(path, columns, optional), 0
-        frame = frame[[column for column in columns if column in frame]]
-        schemes = [e.scheme for e in entries for _ in range(e.rows.get(name, 0))]
-        if frame["scheme"].tolist() != schemes:
-            raise InputError(
-                f"{path}: its rows are not those that {part.manifest(folder).name} "
-                "lists. Make the results again."
-            )
+    for name in part.tables:
+        frame, start = _read_table(folder, part, name, manifest), 0
         for listed, own in zip(entries, tables, strict=True):
             end = start + listed.rows.get(name, 0)
             own[name], start = frame.iloc[start:end].reset_index(drop=True), end
@@ -146,16 +150,46 @@ def read_part(folder: Path, part: Part, wanted: Sequence[Listed]) -> list[Entry]
     ]
 
 
+def _read_table(
+    folder: Path, part: Part, name: str, manifest: Manifest
+) -> pd.DataFrame:
+    path, columns = part.file(folder, name), part.tables[name]
+    advice = (
+        "The folder is incomplete: a run was cut short while saving, or the file was "
+        "changed. Make the results again."
+    )
+    if not path.exists():
+        raise IncompleteError(f"{path}: cannot be read, as it is missing. {advice}")
+    optional = part.later[name].columns if name in part.later else ()
+    frame = read_csv(path, columns, optional)
+    schemes = [e.scheme for e in manifest.entries for _ in range(e.rows.get(name, 0))]
+    listed = manifest.checksums.get(path.name)
+    if frame["scheme"].tolist() != schemes or (listed and listed != checksum(path)):
+        raise IncompleteError(
+            f"{path}: its rows are not those that {part.manifest(folder).name} lists. "
+            + advice
+        )
+    return frame[[column for column in columns if column in frame]]
+
+
+def checksum(path: Path) -> str:
+    """A table's CRC-32, which a byte-order mark or other line ends do not change."""
+    with path.open("rb") as file:
+        block, total = file.read(1 << 20).removeprefix(BOM_UTF8), 0
+        while block:
+            total = zlib.crc32(block.replace(b"\r", b""), total)
+            block = file.read(1 << 20)
+    return f"{total:08x}"
+
+
 def _filled(
     part: Part, plan: Plan, tables: dict[str, pd.DataFrame]
 ) -> dict[str, pd.DataFrame]:
-    if part.later is None:
-        return tables
-    name, columns, fill = part.later
-    if all(column in tables[name] for column in columns):
-        return tables
-    older = tables[name].drop(columns=list(columns), errors="ignore")
-    return {**tables, name: fill(plan, older)}
+    for name, (columns, fill) in part.later.items():
+        if any(column not in tables[name] for column in columns):
+            older = tables[name].drop(columns=list(columns), errors="ignore")
+            tables[name] = fill(plan, older)
+    return tables
 
 
 def check_writable(folder: Path, part: Part) -> None:
@@ -165,7 +199,7 @@ def check_writable(folder: Path, part: Part) -> None:
     for name in part.tables:
         path = part.file(folder, name)
         with suppress(OSError), path.open("rb") as file:
-            start = file.read(16).removeprefix(b"\xef\xbb\xbf")
+            start = file.read(16).removeprefix(BOM_UTF8)
             if start and not start.startswith(b"scheme"):
                 raise InputError(
                     f"{path}: is not a table of results, and would be overwritten. "
@@ -177,10 +211,11 @@ def write_part(folder: Path, part: Part, entries: Sequence[Entry]) -> None:
     """Replace a part. Every file is written before any takes its name."""
     check_writable(folder, part)
     entries = sorted(entries, key=lambda entry: PLAN_SCHEMES.index(entry.plan.scheme))
-    with ExitStack() as renames:
-        manifest = renames.enter_context(replacing(part.manifest(folder)))
+    for place in (folder, folder / "plans", folder / "figures"):
+        remove_leftovers(place)
+    with ExitStack() as renames:  # The last to enter is the first to take its name.
         plans = {entry.plan.scheme: entry.plan for entry in entries}
-        digests = {}
+        digests, checksums = {}, {}
         for scheme, plan in plans.items():
             if holds_plan(folder, plan):
                 digests[scheme] = saved_digest(folder, scheme)
@@ -190,11 +225,15 @@ def write_part(folder: Path, part: Part, entries: Sequence[Entry]) -> None:
                 digests[scheme] = digest(json.loads(scratch.read_bytes()))
         for name, columns in part.tables.items():
             frames = [entry.tables[name] for entry in entries] or [table(columns)]
-            scratch = renames.enter_context(replacing(part.file(folder, name)))
+            path = part.file(folder, name)
+            scratch = renames.enter_context(replacing(path))
             write_rows(frames, scratch)
+            checksums[path.name] = checksum(scratch)
         listed = [_listed(entry, digests[entry.plan.scheme]) for entry in entries]
         data = {"format": FORMAT, "version": VERSION, "entries": listed}
-        manifest.write_text(json.dumps(data, indent=1) + "\n", encoding="utf-8")
+        text = json.dumps(data | {"checksums": checksums}, indent=1) + "\n"
+        manifest = renames.enter_context(replacing(part.manifest(folder)))
+        manifest.write_text(text, encoding="utf-8")
 
 
 def holds_plan(folder: Path, plan: Plan) -> bool:

@@ -14,6 +14,11 @@ def with_levels(plan: Plan, chains: pd.DataFrame) -> pd.DataFrame:
     return chains.join(levels_table(plan, chains["mode"].unique().tolist()))
 
 
+def with_cuts(plan: Plan, outcomes: pd.DataFrame) -> pd.DataFrame:
+    """A sweep's outcomes. A switch slower than the repair was not told from a cut."""
+    return outcomes.assign(cut=outcomes["outcome"].isin(["lost", "endpoint"]))
+
+
 def with_ends_left_out(plan: Plan, chains: pd.DataFrame) -> pd.DataFrame:
     """Years of operation. The interval needs the outages, which were not kept."""
 

@@ -16,6 +16,7 @@ from simulator.drills import result as drill_result
 from simulator.drills.result import DrillResult
 from simulator.storage.folder import (
     Entry,
+    IncompleteError,
     Later,
     Listed,
     Part,
@@ -28,19 +29,24 @@ from simulator.storage.folder import (
     scenario_digest,
     write_part,
 )
-from simulator.storage.older import with_ends_left_out, with_levels
+from simulator.storage.older import with_cuts, with_ends_left_out, with_levels
 from simulator.sweep import result as results
 from simulator.sweep.result import Results
 
 SWEEP = Part(
-    "sweep", results.TABLES, later=Later("chains", results.LEVELS, with_levels)
+    "sweep",
+    results.TABLES,
+    later={
+        "chains": Later(results.LEVELS, with_levels),
+        "outcomes": Later(["cut"], with_cuts),
+    },
 )
 AVAILABILITY = Part(
     "availability",
     years_result.TABLES,
     "availability_",
     "chains",
-    Later("chains", years_result.WITHOUT_ENDS, with_ends_left_out),
+    later={"chains": Later(years_result.WITHOUT_ENDS, with_ends_left_out)},
 )
 DRILLS = Part("drills", drill_result.TABLES, "drill_")
 PARTS = (SWEEP, AVAILABILITY, DRILLS)
@@ -93,7 +99,8 @@ def load_results(folder: str | Path) -> list[Results]:
         if not is_current(folder, listed):
             raise InputError(
                 f"{plan_file(folder, listed.scheme)}: is missing, or has changed since "
-                "the tables beside it were made. Simulate it again."
+                "the tables beside it were made, so the folder is incomplete. "
+                "Simulate it again."
             )
     return _load(Results, folder, SWEEP, entries)
 
@@ -178,7 +185,7 @@ def _fitting(folder: Path, part: Part) -> list[Listed]:
 
 
 def _others(folder: Path, part: Part, entries: Sequence[Entry]) -> list[Entry]:
-    """The saved entries that are still current beside the new ones."""
+    """The saved entries that are whole, and still current beside the new ones."""
     plans = {entry.plan.scheme: entry.plan for entry in entries}
     scenarios = set(map(scenario_digest, plans.values()))
     replaced = {(entry.plan.scheme, entry.label) for entry in entries}
@@ -189,7 +196,9 @@ def _others(folder: Path, part: Part, entries: Sequence[Entry]) -> list[Entry]:
         and listed.scenario in scenarios
         and (listed.scheme not in plans or holds_plan(folder, plans[listed.scheme]))
     ]
-    return read_part(folder, part, staying)
+    with suppress(IncompleteError):
+        return read_part(folder, part, staying)
+    return []
 
 
 def _add(folder: Path, part: Part, entries: list[Entry]) -> None:

@@ -40,6 +40,7 @@ OUTCOMES: Columns = {
     "switched": str,  # the spans now on their backup, with spaces between; see EVENTS
     "promised": bool,  # the chain's scheme promises to survive it; never a pair
     "failure": int,
+    "cut": bool,  # a span has no intact side; if lost without, the switch is too slow
 }
 
 # A row for each resource over its capacity. One that is so with nothing failed has

@@ -49,7 +49,7 @@ class Tabulator:
             [" + ".join(f.element for f in m) for m in members] + [""]
         )
         self.promised = self._promised(None)
-        self.measured = self._joined("outcomes", 8)
+        self.measured = self._joined("outcomes", 9)
         self.overloads = self._joined("overloads", 5)
 
     def _promised(self, scheme: Scheme | None) -> np.ndarray:
@@ -116,7 +116,7 @@ class Tabulator:
 
     def _outcomes(self, chains: pd.DataFrame) -> pd.DataFrame:
         failure, index, outcome, outage_ms, *rest = self.measured
-        after_ms, overloaded, share, detection_ms = rest
+        after_ms, overloaded, share, detection_ms, cut = rest
         chain = index.astype(np.intp)
         rate_mbps, before_ms, budget_ms = (
             chains[name].to_numpy()[chain]
@@ -140,6 +140,7 @@ class Tabulator:
             "budget_ms": budget_ms,
             "delivered_share": share.round(DECIMALS),
             "switched": texts(switched),
+            "cut": cut.astype(bool),
             "promised": self._promised_by[schemes[chain], failure.astype(np.intp)],
         }
         return self._frame(results.OUTCOMES, failure, data)

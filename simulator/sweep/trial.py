@@ -18,13 +18,13 @@ SHARE_TOLERANCE = 1e-9
 
 # What `Bench.take` returns: plain arrays, which travel and are journalled cheaply.
 #   outcomes   failure, chain, outcome, outage_ms, latency_ms, overloaded, share,
-#              detection_ms
+#              detection_ms, cut
 #   switched   a text for each row of `outcomes`
 #   overloads  failure, resource, peak, start_ms, duration_ms
 #   peaks      failure, resource, peak
 #   events     failure, time_ns, event, side
 Batch = dict[str, Any]
-BATCH_LAYOUT = 2  # A journal of another layout is started afresh.
+BATCH_LAYOUT = 3  # A journal of another layout is started afresh.
 
 
 class Bench:
@@ -40,13 +40,15 @@ class Bench:
         self._logged: list[tuple[int, int]] = []
         self._seen: dict[LiveChain, tuple[int, float, str]] = {}
         self._shares: dict[LiveChain, float] = {}
+        self._switching: set[LiveChain] = set()
+        self._settled_load: list[float] = []
 
     def run(self, number: int, repairs: Sequence[tuple[int, Failure]]) -> None:
         """Fail the elements together; repair each after its nanoseconds, in order."""
         network = self.network
         network.loads.label = number
         network.keep_log(len(repairs) == 1)
-        self._seen, self._shares = {}, {}
+        self._seen, self._shares, self._switching = {}, {}, set()
         network.env.process(self._fail_and_repair(repairs))
         network.env.run()
         self._logged.append((number, len(network.trace) // 3))
@@ -78,10 +80,13 @@ class Bench:
         }
         if network.shared_processing:
             touched |= dict.fromkeys(self._slowed(set(touched)))
+            self._settled_load = network.loads.load.copy()
         for chain in touched:
             if chain.down:
                 at_end = not chain.end_failures.isdisjoint(failures)
                 self._seen[chain] = (ENDPOINT if at_end else LOST, math.nan, "")
+                if not any(s.primary.causes and s.backup.causes for s in chain.spans):
+                    self._switching.add(chain)
                 continue
             moved = [s.name for s in chain.spans if s.selected is not s.primary]
             outcome = RECOVERED if chain.outage_ns else UNAFFECTED
@@ -127,7 +132,17 @@ class Bench:
             if share < self.healthy_shares.get(chain, 1.0) - SHARE_TOLERANCE:
                 squeezed.add(chain)
         for chain in squeezed.difference(self._seen):
-            self._seen[chain] = (UNAFFECTED, network.latency_ms(chain), "")
+            self._seen[chain] = (UNAFFECTED, self._settled_ms(chain), "")
+
+    def _settled_ms(self, chain: LiveChain) -> float:
+        """The latency that an untouched chain had while every element was down."""
+        if not self.network.shared_processing:
+            return self.healthy_ms[chain.index]
+        loads, latency_ms = self.network.loads, 0.0
+        for route in (span.primary.route for span in chain.spans):
+            then = {r: self._settled_load[r] - loads.load[r] for r in route.requests}
+            latency_ms += loads.shared_latency_ms(route, then)
+        return latency_ms
 
     def _record(self, number: int) -> None:
         seen, shares = self._seen, self._shares
@@ -139,6 +154,7 @@ class Bench:
                 running and chain in shares,
                 shares.get(chain, 1.0) if running else 0.0,
                 chain.seen_at / NS_PER_MS,
+                not running and chain not in self._switching,
             )
             self._switched.append(switched)
             chain.outage_ns = chain.seen_at = 0
@@ -155,7 +171,7 @@ class Bench:
     def take(self) -> Batch:
         """Hand over all that was measured since the last call."""
         loads = self.network.loads
-        outcomes = np.fromiter(self._outcomes, float).reshape(-1, 8)
+        outcomes = np.fromiter(self._outcomes, float).reshape(-1, 9)
         order = np.lexsort((outcomes[:, 1], outcomes[:, 0]))
         peaks = [(by, r, peak) for r, (peak, by) in sorted(loads.peaks.items())]
         batch = {

@@ -3,6 +3,7 @@
 import json
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
@@ -32,8 +33,12 @@ def verdict_to_dict(verdict: Verdict) -> dict[str, Any]:
     }
 
 
-def save_json(verdict: Verdict, path: Path) -> None:
-    write_text(Path(path), json.dumps(verdict_to_dict(verdict), indent=1) + "\n")
+def save_json(
+    verdict: Verdict, path: Path, *, broken_rules: Sequence[str] = ()
+) -> None:
+    """Write the verdict, with what the planner's checker says of the plan."""
+    data = verdict_to_dict(verdict) | {"planning_rules_broken": list(broken_rules)}
+    write_text(Path(path), json.dumps(data, indent=1) + "\n")
 
 
 def save_junit(verdict: Verdict, path: Path) -> None:

@@ -213,6 +213,11 @@ def _overloads(violations: pd.DataFrame) -> Iterator[_Finding]:
 def _chain_findings(plan: Plan, outcomes: pd.DataFrame) -> Iterator[_Finding]:
     for row in _rows(outcomes[outcomes["outcome"] == "lost"]):
         clause = f"chain {row.chain} is lost until the repair"
+        if not row.cut:
+            clause = (
+                f"chain {row.chain} is out for {figure(row.outage_ms / 1000)} s: its "
+                "backup is intact, but the switch is slower than the repair"
+            )
         yield _Finding(
             row.mode, row.failure, "lost", clause, row.chain, "", row.promised
         )

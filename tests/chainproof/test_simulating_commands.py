@@ -1,12 +1,15 @@
 """The four simulating commands, run as a user runs them."""
 
 import json
+import os
+import subprocess
+import sys
 
 import pytest
 
 from chainproof.cli import main
 from simulator.storage.store import load_availability, load_drills, load_results
-from tests.paths import DATA
+from tests.paths import DATA, ROOT
 from tests.simulator.cases import VIA_A, chain, diamond_data, fail, rows
 
 TIMELINE = """\
@@ -157,3 +160,71 @@ def test_wrong_reliability_is_named(run, reliability, words):
     status, said = run("availability plan.json --out out", reliability=reliability)
     assert status == 2
     assert words in said
+
+
+def test_a_pairs_latency_is_taken_while_both_are_down(run):
+    plan = str(DATA / "faults" / "pair-latency.json")
+    line = ["simulate", plan, "--depth", "2", "--kinds", "host,node,vnf", "--out", "o"]
+    assert run(line)[0] == 0
+    outcomes = load_results("o")[0].outcomes
+    found = rows(outcomes, "latency_after_ms", element="N6 + A@N4", chain="c0")
+    assert set(found) == {8}
+
+
+def test_verify_says_when_the_switch_is_slower_than_the_repair(run):
+    status, said = run(["verify", str(DATA / "faults" / "slow-wake.json")])
+    assert status == 1
+    assert "the switch is slower than the repair. [1:1 only]" in said
+    assert "lost until" not in said
+
+
+def test_verify_names_a_planning_rule_that_leaves_the_promise_kept(run, tmp_path):
+    plan = str(DATA / "faults" / "hosts-on-end-points.json")
+    status, said = run(["verify", plan, "--json", "v.json"])
+    assert status == 0
+    assert "S may not host FW" in said
+    assert (
+        len(json.loads((tmp_path / "v.json").read_text())["planning_rules_broken"]) == 2
+    )
+    assert "Planning rules" not in run("verify plan.json")[1]
+
+
+def test_an_unexpected_error_has_a_status_of_its_own(run, monkeypatch):
+    monkeypatch.setattr("simulator.sweep.run.single_failures", lambda *_: 1 / 0)
+    status, said = run("verify plan.json")
+    assert (status, len(said.splitlines())) == (70, 2)
+    assert "ZeroDivisionError" in said
+    monkeypatch.setenv("CHAINPROOF_TRACEBACK", "1")
+    assert "Traceback" in run("verify plan.json")[1]
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+def test_output_that_cannot_be_written_is_no_verdict(run):
+    assert run("verify plan.json --json /dev/full") == (
+        2,
+        "error: /dev/full: cannot be written: No space left on device.\n",
+    )
+    line = [sys.executable, "-m", "chainproof", "verify", os.path.abspath("plan.json")]
+    with open("/dev/full", "w") as full:
+        done = subprocess.run(line, stdout=full, stderr=subprocess.PIPE, cwd=ROOT)
+    assert (done.returncode, done.stderr.decode()) == (
+        2,
+        "error: standard output: cannot be written: No space left on device.\n",
+    )
+
+
+@pytest.mark.parametrize(
+    "line", ["verify plan.json --checkpoint j", "availability plan.json --out o"]
+)
+@pytest.mark.parametrize("room", [10, 200])
+def test_a_full_disk_under_a_journal_is_a_clear_error(run, capsys, line, room):
+    resource = pytest.importorskip("resource")
+    assert run("verify plan.json")[0] == 0
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
+    try:
+        status = main(line.split())
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert status == 2
+    assert "cannot be written: File too large" in capsys.readouterr().err

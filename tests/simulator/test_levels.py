@@ -1,5 +1,6 @@
 """Throughput, detection by kind, mixed plans and targets, on the diamond."""
 
+import json
 import math
 from xml.etree import ElementTree
 
@@ -253,7 +254,9 @@ def test_a_folder_saved_without_the_figures_gets_them_on_loading(tmp_path):
     store.save_results([results], tmp_path)
     path, manifest = tmp_path / "chains.csv", tmp_path / "sweep.manifest.json"
     write_csv(read_csv(path).drop(columns=list(LEVELS)), path)
-    assert manifest.exists()
+    older = json.loads(manifest.read_text())
+    del older["checksums"], older["entries"][0]["settings"]["promised_only"]
+    manifest.write_text(json.dumps(older))
     (loaded,) = store.load_results(tmp_path)
     assert loaded.chains.equals(results.chains)
     assert math.isnan(loaded.chains["min_availability"][0])

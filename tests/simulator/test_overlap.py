@@ -1,10 +1,14 @@
 """A test for each rule on overlapping faults. `cases.diamond_data` gives the sums."""
 
+from dataclasses import replace
 from random import Random
 
 import pytest
 
-from tests.simulator.cases import careless_plan, diamond, fail, played, rows
+from scenarios.load import load_scenario
+from simulator.drills.play import play
+from tests.paths import DATA
+from tests.simulator.cases import careless_plan, chain, diamond, fail, played, rows
 
 both_modes = pytest.mark.parametrize("mode", ["1+1", "1:1"])
 ONTO_BACKUP = {"1+1": 11, "1:1": 27}
@@ -26,6 +30,20 @@ def test_a_fault_repaired_within_hold_off_causes_no_switch(mode):
     assert outages(result) == [(0, 60, "switchover")]
     assert times(result, "detect") == [10]
     assert times(result, "switch") == []
+
+
+def test_hold_off_is_not_restarted_by_a_flapping_link():
+    scenario = load_scenario(DATA / "faults" / "flapping-link.yaml")
+    plan = replace(diamond(chains=[chain("c")]), scenario=scenario)
+    result = play(plan, scenario.drills[0], mode="1+1")
+    assert times(result, "switch") == [1111]
+    assert rows(result.chains, "outage_ms") == [106]
+
+
+def test_a_fault_after_hold_off_has_run_out_starts_it_again():
+    plan = diamond(recovery={"hold_off_ms": 100})
+    result = played(plan, "1+1", fail("S-A", 0, 60), fail("S-A", 105, 500))
+    assert times(result, "switch") == [105 + 111]
 
 
 @both_modes

@@ -3,6 +3,10 @@
 import csv
 import json
 import math
+import os
+import subprocess
+import sys
+from contextlib import suppress
 from dataclasses import fields
 
 import pandas as pd
@@ -10,6 +14,7 @@ import pytest
 
 from planning.plan_file import save_plan
 from scenarios.errors import InputError
+from scenarios.files.atomic import replacing
 from simulator.availability.years import simulate_years
 from simulator.storage import store
 from simulator.storage.csv_file import read_csv, write_csv
@@ -174,6 +179,63 @@ def test_a_damaged_folder_gives_a_clear_error(tmp_path, damage, message):
     damage(tmp_path)
     with pytest.raises(InputError, match=message):
         store.load_results(tmp_path)
+
+
+KILLED_SAVE = """
+import os, signal, sys
+from pathlib import Path
+from scenarios.files.atomic import replacing
+
+with replacing(Path(sys.argv[1])) as scratch:
+    scratch.write_text("half")
+    os.kill(os.getpid(), signal.SIGKILL)
+"""
+
+
+@pytest.mark.parametrize("renames", range(10))
+def test_a_save_that_is_cut_short_is_one_run_or_says_so(tmp_path, monkeypatch, renames):
+    # The two sweeps have one plan and as many rows, and differ in their numbers.
+    old, new = (simulate(diamond(), kinds=["link"], mode="1+1") for _ in "ab")
+    for name in ("outcomes", "events", "failures", "links"):
+        getattr(new, name)["element"] += "!"
+    store.save_results([old], tmp_path)
+    allowed, rename = iter(range(renames)), os.replace
+
+    def replace(*paths):
+        if next(allowed, None) is None:
+            raise KeyboardInterrupt
+        rename(*paths)
+
+    with monkeypatch.context() as patch, suppress(KeyboardInterrupt):
+        patch.setattr(os, "replace", replace)
+        store.save_results([new], tmp_path)
+    if 0 < renames < 8:
+        with pytest.raises(InputError, match="is incomplete"):
+            store.load_results(tmp_path)
+        store.save_results(
+            [simulate(diamond("virtual-node"))], tmp_path, keep_others=True
+        )
+        assert schemes(store.load_results(tmp_path)) == ["virtual-node"]
+    else:
+        assert_same(store.load_results(tmp_path)[0], new if renames else old)
+
+
+def test_other_line_ends_are_no_damage(tmp_path):
+    made, path = simulate(diamond()), tmp_path / "outcomes.csv"
+    store.save_results([made], tmp_path)
+    path.write_bytes(b"\xef\xbb\xbf" + path.read_bytes().replace(b"\n", b"\r\n"))
+    assert_same(store.load_results(tmp_path)[0], made)
+
+
+def test_the_next_run_removes_a_killed_runs_scratch_but_no_live_one(tmp_path):
+    subprocess.run(
+        [sys.executable, "-c", KILLED_SAVE, tmp_path / "plans" / "x.json"], cwd=ROOT
+    )
+    assert len(list(tmp_path.rglob(".*"))) == 1
+    with replacing(tmp_path / "mine.txt") as live:
+        live.write_text("mine")
+        store.save_results([simulate(diamond())], tmp_path)
+        assert list(tmp_path.rglob(".*")) == [live]
 
 
 def test_every_file_and_column_is_in_the_manual():

@@ -132,6 +132,35 @@ def test_a_dask_cluster_gives_the_same_results_though_a_worker_is_killed(alone):
     assert_same(years, alone[1])
 
 
+def test_a_cluster_that_loses_every_worker_times_out_and_keeps_the_journal(
+    monkeypatch, tmp_path
+):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(workers, "WORKER_TIMEOUT_S", 1)
+    journal = {"checkpoint": tmp_path / "journal", "run_id": "a"}
+    with distributed.LocalCluster(
+        n_workers=1,
+        processes=False,
+        protocol="tcp",
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+        worker_dashboard_address=None,
+    ) as cluster:
+        address = cluster.scheduler_address
+        results = run_tasks(abs, range(500), scheduler=address, **journal)
+        next(results)
+        cluster.scale(0)
+        with pytest.raises(InputError, match="every worker has gone"):
+            list(results)
+    counts = []
+    results = run_tasks(
+        abs, range(500), progress=lambda n, _: counts.append(n), **journal
+    )
+    assert list(results) == list(range(500))
+    assert counts[0] > 0
+
+
 def test_an_unreachable_scheduler_is_an_input_error(monkeypatch):
     pytest.importorskip("distributed")
     monkeypatch.setattr(workers, "CONNECT_TIMEOUT_S", 0.3)

@@ -44,7 +44,10 @@ def _print_replaced(earlier: list[Listed], results: Results, folder: Path) -> No
     staying = {listed.scheme for listed in listing(folder, SWEEP)}
     if gone := [listed.scheme for listed in earlier if listed.scheme not in staying]:
         schemes = ", ".join(gone)
-        out.print(f"Dropped the rows of {schemes}, made for another scenario or plan.")
+        out.print(
+            f"Dropped the rows of {schemes}, made for another scenario or plan, "
+            "or left incomplete."
+        )
     for listed in earlier:
         if listed.scheme == results.plan.scheme:
             before = listed.settings

@@ -7,13 +7,15 @@ import pandas as pd
 
 from chainproof.commands.common import options
 from chainproof.commands.common.display import extent
+from chainproof.commands.common.targets import check_target
 from chainproof.console import out, progress
+from planning.check import check_plan
 from simulator.sweep.run import simulate_to_verify
 from simulator.verdict.files import save_json, save_junit
 from simulator.verdict.judge import Verdict, judge
 
 BROKEN = 1
-MOST_LINES = 200
+MOST_LINES, MOST_RULES = 200, 20
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -40,14 +42,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     plan = options.read_plan(args)
+    for target in filter(None, (args.json, args.junit)):
+        check_target(target, spare=args.plan)
     settings = options.sweep_options(args)
     with progress("Verifying") as advance:
         results = simulate_to_verify(
             plan, checkpoint=args.checkpoint, progress=advance, **settings
         )
     verdict = judge(results, beyond=True)
+    broken_rules = check_plan(plan)
     if args.json:
-        save_json(verdict, args.json)
+        save_json(verdict, args.json, broken_rules=broken_rules)
     if args.junit:
         save_junit(verdict, args.junit)
     if args.checkpoint and plan.found:
@@ -65,6 +70,9 @@ def execute(args: argparse.Namespace) -> int:
                 "Pairs go beyond the promise, which is for one failure at a time."
             )
         _print_breaches(verdict, None if args.all else MOST_LINES)
+        if broken_rules:
+            title = "Planning rules that it breaks, which do not decide the verdict"
+            _print_lines(title, broken_rules, None if args.all else MOST_RULES)
     return 0 if verdict.kept else BROKEN
 
 
@@ -99,11 +107,15 @@ def _print_section(
     found: dict[str, list[str]] = {}
     for sentence, mode in zip(rows["sentence"], rows["mode"], strict=True):
         found.setdefault(sentence, []).append(mode)
-    out.print(f"\n{title} ({len(found):,}):")
     lines = [
-        f"  {sentence}" + (f" [{under[0]} only]" if len(under) < len(modes) else "")
+        sentence + (f" [{under[0]} only]" if len(under) < len(modes) else "")
         for sentence, under in found.items()
     ]
-    out.print("\n".join(lines[:most]))
+    _print_lines(title, lines, most)
+
+
+def _print_lines(title: str, lines: list[str], most: int | None) -> None:
+    out.print(f"\n{title} ({len(lines):,}):")
+    out.print("\n".join(f"  {line}" for line in lines[:most]))
     if most is not None and len(lines) > most:
         out.print(f"  ... and {len(lines) - most:,} more, which --all lists.")
