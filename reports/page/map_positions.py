@@ -27,7 +27,8 @@ def lay_out(scenario: Scenario) -> Layout:
     """Geographic if most nodes have coordinates. Nodes that touch are moved apart."""
     count = len(scenario.nodes)
     index = {node: number for number, node in enumerate(scenario.node_by_id)}
-    ends = np.array([(index[k.a], index[k.b]) for k in scenario.links], int)
+    # Before scipy 1.15, its graph routines take only 32-bit indices.
+    ends = np.array([(index[k.a], index[k.b]) for k in scenario.links], np.int32)
     ends = ends.reshape(-1, 2)
     graph = coo_array((np.ones(len(ends)), ends.T), shape=(count, count)).tocsr()
     degrees = np.array([(node.lon, node.lat) for node in scenario.nodes], float)
