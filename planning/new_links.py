@@ -3,10 +3,11 @@
 This is a statement about topology alone: nothing is replanned, and latency and
 capacity are not checked. Each failure is taken on its own. It is removed for a chain
 once the network without the failed element still joins the chain's end points to
-each other and to a host, which may not be one of them.
+each other and to a host, which is one of them only where end points may host.
 """
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -43,8 +44,11 @@ class NewLink:
 
 
 class _Risk(NamedTuple):
+    """`disjoint`: the chain's two copies may share no link and no node on the way."""
+
     chain: Chain
     point: Failure
+    disjoint: bool
 
 
 class _Block(NamedTuple):
@@ -65,7 +69,11 @@ def suggest_links(plan: Plan, count: int = 3) -> list[NewLink]:
     comes from latency or capacity, is never claimed.
     """
     risks = [
-        _Risk(plan.scenario.chain_by_id[planned.id], point)
+        _Risk(
+            plan.scenario.chain_by_id[planned.id],
+            point,
+            plan.scheme_of(planned) == "end-to-end",
+        )
         for planned in plan.chains
         for point in planned.single_points
     ]
@@ -74,14 +82,10 @@ def suggest_links(plan: Plan, count: int = 3) -> list[NewLink]:
     network = _Network(plan)
     links: list[NewLink] = []
     while risks and len(links) < count:
-        cures = {risk: network.cures(risk) for risk in risks}
-        pair = network.shortest(_best_pairs(cures, len(network.ids)))
+        pair, cured, risks = _best_link(network, risks)
         if pair is None:
             break
-        cured = [r for r in risks if any(block.holds(*pair) for block in cures[r])]
-        gone = set(cured)
-        risks = [risk for risk in risks if risk not in gone]
-        helped = dict.fromkeys(risk.chain for risk in cured)
+        helped = {risk.chain.id: risk.chain for risk in cured}.values()
         at_risk = {risk.chain.id for risk in risks}
         links.append(
             NewLink(
@@ -98,13 +102,33 @@ def suggest_links(plan: Plan, count: int = 3) -> list[NewLink]:
     return links
 
 
-def _best_pairs(cures: dict[_Risk, list[_Block]], nodes: int) -> NDArray[np.intp]:
+def _best_link(
+    network: "_Network", risks: list[_Risk]
+) -> tuple[Pair | None, list[_Risk], list[_Risk]]:
+    """The best link, the risks that it removes, and those that it leaves."""
+    kinds = [network.kind_of(risk) for risk in risks]
+    rates: dict[Hashable, float] = defaultdict(float)
+    for kind, risk in zip(kinds, risks, strict=True):
+        rates[kind] += risk.chain.rate_mbps
+    examples = dict(zip(kinds, risks, strict=True))
+    cures = {kind: network.cures(risk) for kind, risk in examples.items()}
+    scored = [(cures[kind], mbps) for kind, mbps in rates.items()]
+    pair = network.shortest(_best_pairs(scored, len(network.ids)))
+    gone = {k for k in cures if pair and any(b.holds(*pair) for b in cures[k])}
+    cured = [risk for kind, risk in zip(kinds, risks, strict=True) if kind in gone]
+    left = [risk for kind, risk in zip(kinds, risks, strict=True) if kind not in gone]
+    return pair, cured, left
+
+
+def _best_pairs(
+    cures: list[tuple[list[_Block], float]], nodes: int
+) -> NDArray[np.intp]:
     """The pairs of nodes with the highest score, if that is above nothing."""
     weights: dict[tuple[bytes, bytes], float] = {}
-    for risk, blocks in cures.items():
+    for blocks, mbps in cures:
         for block in blocks:
             key = block.one.tobytes(), block.other.tobytes()
-            weights[key] = weights.get(key, 0) + risk.chain.rate_mbps
+            weights[key] = weights.get(key, 0) + mbps
     best, pairs = 0.0, [np.empty((0, 2), np.intp)]
     if not weights:
         return pairs[0]
@@ -129,7 +153,7 @@ class _Network:
 
     def __init__(self, plan: Plan) -> None:
         self.scenario = scenario = plan.scenario
-        self.disjoint_copies = plan.scheme == "end-to-end"
+        self.ends_may_host = scenario.planning.host_on_endpoints
         self.ids = list(scenario.node_by_id)
         self.index = {node: number for number, node in enumerate(self.ids)}
         self.cores = np.array([node.cores for node in scenario.nodes])
@@ -137,6 +161,7 @@ class _Network:
         ends = [sorted((self.index[k.a], self.index[k.b])) for k in scenario.links]
         self.ends = np.array(ends, np.intp).reshape(-1, 2)
         self.added: list[Pair] = []
+        self._roomy: dict[tuple[str, ...], Mask] = {}
         self._labels: dict[tuple[Failure, Pair | None], NDArray[np.intp]] = {}
 
     def add(self, pair: Pair) -> None:
@@ -164,13 +189,37 @@ class _Network:
         nearest = np.argmin(np.nan_to_num(haversine, nan=np.inf))
         return int(a[nearest]), int(b[nearest])
 
+    def kind_of(self, risk: _Risk) -> Hashable:
+        """Risks of one kind have the same cures, which are then found only once."""
+        chain, point, _ = risk
+        ends = [self.index[chain.source], self.index[chain.target]]
+        if chain.functions and not self._ends_host(chain):
+            return point, chain.functions, risk.disjoint, *sorted(ends)
+        # Here the end points matter only through the parts that they lie in.
+        parts = self._parts(point, None)
+        return point, chain.functions, frozenset(int(parts[end]) for end in ends)
+
+    def _fitting(self, functions: tuple[str, ...]) -> Mask:
+        """The nodes with room for the largest of the functions."""
+        if functions not in self._roomy:
+            largest = max(self.scenario.function(name).cores for name in functions)
+            self._roomy[functions] = (self.cores > 0) & (self.cores >= largest)
+        return self._roomy[functions]
+
+    def _ends_host(self, chain: Chain) -> bool:
+        """Whether one of its own end points could run the chain's functions."""
+        fits, ends = self._fitting(chain.functions), (chain.source, chain.target)
+        return self.ends_may_host and any(fits[self.index[end]] for end in ends)
+
     def cures(self, risk: _Risk) -> list[_Block]:
         """The new links that would remove the risk, in blocks that do not overlap."""
-        chain, point = risk
+        chain, point, disjoint = risk
         source, target = sorted((self.index[chain.source], self.index[chain.target]))
         # A copy that goes straight from end to end passes no host, so it would have
         # to share the other copy's way to one: such a link is no cure for its chain.
-        needs_own_host = self.disjoint_copies and bool(chain.functions)
+        needs_own_host = (
+            disjoint and bool(chain.functions) and not self._ends_host(chain)
+        )
         useless = (source, target) if needs_own_host else None
         labels = self._parts(point, useless if useless in self.added else None)
         blocks = self._joins(labels, self._hosts(chain, point), source, target)
@@ -188,9 +237,8 @@ class _Network:
         """The nodes that could host during the failure; None if none is needed."""
         if not chain.functions:
             return None
-        largest = max(self.scenario.function(name).cores for name in chain.functions)
-        hosts = (self.cores > 0) & (self.cores >= largest)
-        barred = [chain.source, chain.target]
+        hosts = self._fitting(chain.functions).copy()
+        barred = [] if self.ends_may_host else [chain.source, chain.target]
         if point.kind == "host":
             barred.append(point.element)
         elif point.kind == "vnf":

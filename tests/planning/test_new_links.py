@@ -1,7 +1,8 @@
 """Suggested links, against a search that tries every pair of nodes."""
 
 from collections.abc import Sequence
-from itertools import combinations
+from dataclasses import replace
+from itertools import combinations, cycle
 from random import Random
 
 import networkx as nx
@@ -12,7 +13,7 @@ from planning.new_links import suggest_links
 from planning.plan import PROMISED_KINDS, ChainPlan, Copy, Failure, Plan
 from scenarios.model.geography import great_circle_km
 from scenarios.model.scenario import Chain, Link, Node, Scenario
-from scenarios.model.settings import Scheme
+from scenarios.model.settings import SCHEMES, Planning, PlanScheme, Scheme
 
 Pair = tuple[str, str]
 
@@ -21,14 +22,16 @@ def survives(
     scenario: Scenario, scheme: Scheme, chain: Chain, point: Failure, added: list[Pair]
 ) -> bool:
     ends = {chain.source, chain.target}
-    own_host = scheme == "end-to-end" and chain.functions
+    hosts = {n.id for n in scenario.nodes if n.cores}
+    if not scenario.planning.host_on_endpoints:
+        hosts -= ends
+    own_host = scheme == "end-to-end" and chain.functions and not hosts & ends
     graph = nx.Graph([pair for pair in added if not (own_host and set(pair) == ends)])
     graph.add_nodes_from(scenario.node_by_id)
     graph.add_edges_from((k.a, k.b) for k in scenario.links if point != ("link", k.id))
     if point.kind == "node":
         graph.remove_node(point.element)
     reached = nx.node_connected_component(graph, chain.source)
-    hosts = {n.id for n in scenario.nodes if n.cores} - ends
     hosts -= {point.element.removeprefix("FW@")}
     if chain.target not in reached or (chain.functions and not hosts & reached):
         return False
@@ -42,8 +45,9 @@ def survives(
     return True
 
 
-def partial_plan(scenario: Scenario, scheme: Scheme) -> Plan:
+def partial_plan(scenario: Scenario, scheme: PlanScheme) -> Plan:
     """Each chain with the single points that the topology forces, and no routes."""
+    schemes = cycle(SCHEMES[1:] if scheme == "mixed" else [scheme])
     failures = [Failure("link", link.id) for link in scenario.links]
     for node in scenario.node_by_id:
         failures += [Failure("node", node), Failure("host", node)]
@@ -52,16 +56,17 @@ def partial_plan(scenario: Scenario, scheme: Scheme) -> Plan:
         ChainPlan(
             id=chain.id,
             primary=Copy(hosts=(), segments=()),
+            scheme=own if scheme == "mixed" else None,
             single_points=tuple(
                 point
                 for point in failures
-                if point.kind in PROMISED_KINDS[scheme]
-                and point.element not in (chain.source, chain.target)
-                and not survives(scenario, scheme, chain, point, [])
+                if point.kind in PROMISED_KINDS[own]
+                and point not in (("node", chain.source), ("node", chain.target))
+                and not survives(scenario, own, chain, point, [])
             ),
         )
-        for chain in scenario.chains
-        if survives(scenario, scheme, chain, Failure("link", "none"), [])
+        for chain, own in zip(scenario.chains, schemes, strict=False)
+        if survives(scenario, own, chain, Failure("link", "none"), [])
     ]
     return Plan(scheme=scheme, scenario=scenario, chains=tuple(chains))
 
@@ -107,12 +112,13 @@ def brute_force(plan: Plan) -> list[tuple[Pair, set[Failure], set[str]]]:
     risks = {
         (scenario.chain_by_id[c.id], p) for c in plan.chains for p in c.single_points
     }
+    own = {chain.id: plan.scheme_of(chain) for chain in plan.chains}
     added: list[Pair] = []
     found = []
     for _ in range(3):
         cured = {
             pair: {
-                r for r in risks if survives(scenario, plan.scheme, *r, [*added, pair])
+                r for r in risks if survives(scenario, own[r[0].id], *r, [*added, pair])
             }
             for pair in combinations(at, 2)
         }
@@ -133,14 +139,17 @@ def brute_force(plan: Plan) -> list[tuple[Pair, set[Failure], set[str]]]:
     return found
 
 
-@pytest.mark.parametrize("scheme", ["end-to-end", "virtual-link", "virtual-node"])
+@pytest.mark.parametrize("ends_host", [False, True])
+@pytest.mark.parametrize("scheme", [*SCHEMES[1:], "mixed"])
 def test_each_link_is_the_best_of_all_pairs(
-    scheme: Scheme, monkeypatch: pytest.MonkeyPatch
+    scheme: PlanScheme, ends_host: bool, monkeypatch: pytest.MonkeyPatch
 ) -> None:
     monkeypatch.setattr(new_links, "_ROWS_AT_ONCE", 3)
     suggestions = 0
     for seed in range(60):
-        plan = partial_plan(random_scenario(Random(seed)), scheme)
+        planning = Planning(host_on_endpoints=ends_host)
+        scenario = replace(random_scenario(Random(seed)), planning=planning)
+        plan = partial_plan(scenario, scheme)
         found = [((k.a, k.b), {*k.removed}, {*k.chains}) for k in suggest_links(plan)]
         assert found == brute_force(plan), seed
         suggestions += len(found)
