@@ -196,15 +196,18 @@ def run(
     from scenarios.load import example_scenario
 
     scenario = scenario or example_scenario()
-    return run_job(
+    schemes = default_schemes(scenario) if schemes is SCHEMES else schemes
+    contents = run_job(
         scenario,
         Path(out),
-        schemes=default_schemes(scenario) if schemes is SCHEMES else schemes,
+        schemes=schemes,
         mode=mode,
         time_limit_s=time_limit_s,
         planning={"method": method, "seed": seed},
         sweeping={"seed": seed},
     )
+    by_scheme = {each.plan.scheme: each for each in contents.results}
+    return [by_scheme[scheme] for scheme in dict.fromkeys(schemes)]
 
 
 def study(

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from planning.plan import Plan
 from planning.solve import solve
@@ -13,8 +13,10 @@ from scenarios.model.scenario import Scenario
 from scenarios.model.settings import PLAN_SCHEMES, SCHEMES, Mode, PlanScheme
 from simulator.storage.folder import check_writable
 from simulator.storage.store import SWEEP, save_results
-from simulator.sweep.result import Results
 from simulator.sweep.run import simulate
+
+if TYPE_CHECKING:
+    from reports.measures.contents import Contents
 
 # Given a stage's name, a context in which it runs, with a function to report progress.
 Stage = Callable[[str], AbstractContextManager[Callable[[int, int], None] | None]]
@@ -37,9 +39,9 @@ def run_job(
     command: str = "",
     stage: Stage = lambda name: nullcontext(),
     planned: Callable[[Plan], None] = lambda plan: None,
-) -> list[Results]:
+) -> "Contents":
     """`time_limit_s` is for all the planning; a scheme passes on what it leaves."""
-    from reports.write import write_report
+    from reports.write import contents_of, write_contents
 
     check_writable(folder, SWEEP)
     if isinstance(schemes, str) or not schemes:
@@ -58,5 +60,6 @@ def run_job(
             results.append(simulate(plan, mode=mode, progress=advance, **sweeping))
     with stage("Writing the report"):
         save_results(results, folder, command=command or None)
-        write_report(results, folder, command=command)
-    return results
+        contents = contents_of(results, folder, command=command)
+        write_contents(contents, folder)
+    return contents

@@ -7,8 +7,8 @@ from html import escape
 
 import pandas as pd
 
-from planning.plan import Copy, Plan
-from reports.words import status_phrase
+from planning.plan import ChainPlan, Copy, Plan
+from reports.words import money, status_phrase
 from scenarios.files.error_list import counted
 from scenarios.model.scenario import Chain, Scenario
 from simulator.notebook import MAX_ROWS, html_tables
@@ -17,8 +17,18 @@ COLUMNS = ["chain", "side", "hosts", "route", "latency_ms", "budget_ms"]
 
 
 def plan_table(plan: Plan) -> pd.DataFrame:
-    """A row for each side of each chain, with the latency that the planner counts."""
-    return pd.DataFrame(list(_rows(plan)), columns=COLUMNS)
+    """A row for each side of each chain, with the latency that the planner counts.
+
+    A mixed plan's also has each chain's `scheme`, `mode` and planned `availability`.
+    """
+    table = pd.DataFrame(list(_rows(plan)), columns=COLUMNS)
+    if plan.scheme != "mixed":
+        return table
+    own = [
+        (c.id, plan.scheme_of(c), _mode(plan, c), c.availability) for c in plan.chains
+    ]
+    levels = pd.DataFrame(own, columns=["chain", "scheme", "mode", "availability"])
+    return table.merge(levels.astype({"availability": float}), on="chain", how="left")
 
 
 def plan_html(plan: Plan) -> str:
@@ -27,6 +37,10 @@ def plan_html(plan: Plan) -> str:
     table, notes = plan_table(plan), [plan.reason or ""]
     if plan.found:
         title += f", {counted(len(plan.active_nodes), 'active node')}"
+    if plan.cost:
+        title += f", cost {money(plan.cost.total, plan.scenario)}"
+    if missing := sum(bool(chain.misses) for chain in plan.chains):
+        notes.append(f"Declared to miss a target: {counted(missing, 'chain')}.")
     if len(table) > MAX_ROWS:
         notes.append(f"The first {MAX_ROWS} of {len(table):,} rows are shown.")
     if plan.unserved:
@@ -34,6 +48,13 @@ def plan_html(plan: Plan) -> str:
     unserved = pd.DataFrame(map(vars, plan.unserved))
     html = html_tables(title, table.head(MAX_ROWS), unserved)
     return html + "".join(f"<p>{escape(note)}</p>" for note in notes if note)
+
+
+def _mode(plan: Plan, chain: ChainPlan) -> str:
+    """Empty where it is left to the simulation."""
+    return (
+        "none" if plan.scheme_of(chain) == "unprotected" else plan.mode_of(chain) or ""
+    )
 
 
 def _rows(plan: Plan) -> Iterator[tuple]:
@@ -61,7 +82,7 @@ def _waits(plan: Plan) -> dict[tuple[str, str], int]:
     requests: Counter[tuple[str, str]] = Counter()
     for routed in plan.chains:
         functions = plan.scenario.chain_by_id[routed.id].functions
-        backup = None if plan.scheme == "virtual-link" else routed.backup
+        backup = None if plan.scheme_of(routed) == "virtual-link" else routed.backup
         for copy in filter(None, (routed.primary, backup)):
             requests.update(zip(functions, copy.hosts, strict=True))
     counts = {(i.function, i.node): i.count for i in plan.instances}

@@ -1,15 +1,19 @@
 """The report's plain words for schemes, failures, events and numbers."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 
 from planning.plan import Plan
+from scenarios.files.error_list import joined
+from scenarios.model.scenario import Scenario
 
 SCHEME_MEANINGS: Mapping[str, str] = {
     "unprotected": "One copy of each chain, and no backup.",
     "virtual-link": "Spare routes, and a standby at the same site.",
     "virtual-node": "A second copy of the functions on other nodes.",
     "end-to-end": "A second copy on other nodes and other links.",
+    "mixed": "Each chain gets the protection that it needs.",
 }
 KIND_NAMES: Mapping[str, str] = {
     "link": "Link cut",
@@ -38,6 +42,7 @@ OUTAGE_CAUSES: Mapping[str, str] = {
     "endpoint": "own end point down",
 }
 _RATES = ((1_000_000, "Tbit/s"), (1000, "Gbit/s"))
+SECONDS_A_YEAR = 365.25 * 86_400
 _DURATIONS = ((3_600_000, "h"), (60_000, "min"), (1000, "s"))
 
 
@@ -65,10 +70,27 @@ def duration(ms: float) -> str:
     return f"{number(ms)} ms"
 
 
-def percent(share: float) -> str:
-    """A whole percentage, but never 100% for a share that is not quite one."""
-    digits = next((d for d in range(6) if round(100 * share, d) != 100), 0)
+def percent(share: float, digits: int = 0) -> str:
+    """A rounded percentage, but never 100% for a share that is not quite one."""
+    digits = next((d for d in range(digits, 6) if round(100 * share, d) != 100), 0)
     return f"{number(100 * share, digits)}%"
+
+
+def signed_percent(share: float) -> str:
+    return "+" * (share >= 0) + percent(share)
+
+
+def amount(value: float) -> str:
+    """A cost without its currency: whole from 100 up."""
+    return number(value, 0 if abs(value) >= 100 else 2)
+
+
+def currency(scenario: Scenario) -> str:
+    return (scenario.costs and scenario.costs.currency) or ""
+
+
+def money(value: float, scenario: Scenario) -> str:
+    return f"{amount(value)} {currency(scenario)}".rstrip()
 
 
 def failure_name(kind: str, element: str) -> str:
@@ -84,21 +106,42 @@ def failure_name(kind: str, element: str) -> str:
 
 
 def run_name(scheme: str, mode: str) -> str:
-    return scheme if mode in ("none", "") else f"{scheme} {mode}"
+    return scheme if mode in ("none", "own", "") else f"{scheme} {mode}"
 
 
 def objective_name(plan: Plan, value: float) -> str:
     """An objective or a bound, in its unit."""
-    if plan.scenario.planning.objective == "load":
-        return f"{percent(value)} peak link load"
-    return f"{number(value)} {'node' if value == 1 else 'nodes'}"
+    return {
+        "nodes": f"{number(value)} {'node' if value == 1 else 'nodes'}",
+        "load": f"{percent(value)} peak link load",
+        "bandwidth": f"{number(value, 1)} Mbit/s",
+        "cost": money(value, plan.scenario),
+    }[plan.scenario.planning.objective]
+
+
+def bandwidth_is_least(plan: Plan) -> bool:
+    """Whether it is proved that no plan as good reserves less."""
+    held = plan.reserved
+    if held is None or held.bound_mbps is None:
+        return False
+    return held.bound_mbps >= held.total_mbps * (1 - 1e-6)
+
+
+def bandwidth_phrase(plan: Plan) -> str:
+    """How far the reserved bandwidth is proved; empty where nothing is."""
+    if bandwidth_is_least(plan):
+        return "the least for a plan as good"
+    if plan.reserved is None or not plan.reserved.bound_mbps:
+        return ""
+    spare = percent(1 - plan.reserved.bound_mbps / plan.reserved.total_mbps, 1)
+    return f"a plan as good could save {spare} at most"
 
 
 def status_phrase(plan: Plan) -> str:
     """How far the planner's answer is proved."""
     if plan.status == "feasible" and plan.gap and plan.bound is not None:
         least = objective_name(plan, plan.bound)
-        return f"best found; at least {least} needed (gap {percent(plan.gap)})"
+        return f"best found; at least {least} needed (gap {percent(plan.gap, 1)})"
     return {
         "optimal": "proved optimal",
         "feasible": "best found, not proved optimal",
@@ -106,3 +149,13 @@ def status_phrase(plan: Plan) -> str:
         "unknown": "no plan found in the time allowed",
         None: "given plan, with no claim on cost",
     }[plan.status]
+
+
+def mix_phrase(plan: Plan) -> str:
+    """`3 end-to-end 1+1 and 2 unprotected`: how many chains have each protection."""
+    counts: Counter[str] = Counter()
+    for chain in plan.chains:
+        scheme = plan.scheme_of(chain)
+        mode = plan.mode_of(chain) if scheme != "unprotected" else None
+        counts[run_name(scheme, mode or "")] += 1
+    return joined([f"{count:,} {name}" for name, count in counts.most_common()])

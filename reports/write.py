@@ -1,9 +1,13 @@
-"""Writing a results folder's report.html, summary.csv and figures/."""
+"""Writing a results folder's report.html, its own tables and figures/."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
+import pandas as pd
+
 from reports.figures.gallery import save_figures
+from reports.measures.build import link_needs, site_needs
 from reports.measures.contents import Contents
 from reports.measures.runs import in_order
 from reports.measures.summary import summarise
@@ -11,7 +15,7 @@ from reports.page.render import render_page
 from scenarios.errors import InputError
 from scenarios.files.atomic import write_text
 from scenarios.model.scenario import Scenario
-from scenarios.model.settings import SCHEMES
+from scenarios.model.settings import PLAN_SCHEMES
 from simulator.storage.csv_file import write_csv
 from simulator.storage.store import load_availability, load_drills, load_results
 from simulator.sweep.result import Results
@@ -26,21 +30,41 @@ def write_report(
     results: Sequence[Results], folder: Path, *, command: str = ""
 ) -> Path:
     """The same, for sweeps of one scenario that have just been saved in `folder`."""
+    return write_contents(contents_of(results, folder, command=command), Path(folder))
+
+
+def contents_of(
+    results: Sequence[Results], folder: Path, *, command: str = ""
+) -> Contents:
+    """The sweeps, with the years and drills that are saved beside them."""
     folder, results = Path(folder), in_order(results)
     _check(results, folder)
     availability = sorted(
-        load_availability(folder), key=lambda each: SCHEMES.index(each.plan.scheme)
+        load_availability(folder), key=lambda each: PLAN_SCHEMES.index(each.plan.scheme)
     )
     drills = load_drills(folder)
     commands = [command or each.command for each in results]
     commands += [each.command for each in availability] + [d.command for d in drills]
-    contents = Contents(
+    return Contents(
         results=results,
         availability=availability,
         drills=drills,
         commands=list(dict.fromkeys(filter(None, commands))),
     )
-    write_csv(summarise(results, contents.runs), folder / "summary.csv")
+
+
+def write_contents(contents: Contents, folder: Path) -> Path:
+    runs = contents.runs
+    write_csv(summarise(contents.results, runs), folder / "summary.csv")
+    write_csv(site_needs(runs), folder / "build_sites.csv")
+    write_csv(link_needs(runs), folder / "build_links.csv")
+    if runs and contents.scenario.has_service_levels:
+        named = {(run.scheme, run.mode): run.levels for run in runs}
+        levels = pd.concat(named, names=["scheme", "mode"]).reset_index(level=[0, 1])
+        write_csv(levels, folder / "service_levels.csv")
+    else:
+        with suppress(OSError):
+            (folder / "service_levels.csv").unlink()
     pictures = save_figures(contents, folder / "figures")
     write_text(folder / "report.html", render_page(contents, pictures))
     return folder / "report.html"

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from reports.measures.runs import Run, Survival, one_per_scheme
-from reports.words import KIND_NAMES, run_name
+from reports.measures.runs import Run, Survival, one_per_scheme, premium
+from reports.words import KIND_NAMES, SECONDS_A_YEAR, run_name
 from scenarios.model.settings import FAILURE_KINDS
 from simulator.availability.result import Availability
 
@@ -14,7 +14,6 @@ MOST_LATENCY_CHAINS = 8
 MOST_HEAT_CHAINS, MOST_HEAT_FAILURES = 12, 48
 HEAT_STATES = ("not interrupted", "recovered", "over a limit", "lost", "own end point")
 QUARTERS = [0, 0.25, 0.5, 0.75, 1]
-SECONDS_A_YEAR = 365.25 * 86_400
 
 
 def survival(runs: Sequence[Run]) -> pd.DataFrame:
@@ -43,15 +42,57 @@ def pair_survival(runs: Sequence[Run]) -> pd.DataFrame:
     return _survival_frame(rows)
 
 
+def costs(runs: Sequence[Run]) -> pd.DataFrame:
+    """By scheme, its cost in parts, and its premium over `unprotected`."""
+    return pd.DataFrame(
+        {"scheme": run.scheme, **vars(run.cost), "premium": premium(run, runs)}
+        for run in one_per_scheme(runs)
+        if run.cost
+    )
+
+
+def cost_and_downtime(runs: Sequence[Run]) -> pd.DataFrame:
+    """By scheme, its chains' expected minutes down a year, and what it costs.
+
+    Unless every plan has a cost, `cost` is the Mbit/s reserved and `priced` is false.
+    """
+    priced = all(run.cost for run in runs)
+    return pd.DataFrame(
+        {
+            "scheme": run.scheme,
+            "cost": run.cost.total if run.cost and priced else run.reserved_mbps,
+            "priced": priced,
+            "mean": run.downtime.mean_s / 60,
+            "best": run.chains["downtime_s_per_year"].min() / 60,
+            "worst": run.downtime.worst_s / 60,
+        }
+        for run in one_per_scheme(runs)
+        if run.downtime
+    )
+
+
 def outage_quartiles(runs: Sequence[Run]) -> pd.DataFrame:
-    """By run, the least, the quartiles and the worst of the switchover outages."""
-    rows = [
-        (run.scheme, run.name, *run.recovered["outage_ms"].quantile(QUARTERS))
-        for run in runs
-        if len(run.recovered)
-    ]
+    """The least, the quartiles and the worst of the switchover outages.
+
+    A row for each detection time, run, and mode that the run's chains were in.
+    """
+    rows: dict[tuple[str, float], tuple] = {}
+    for run in runs:
+        timers, switches = run.plan.scenario.recovery, run.recovered
+        detection = switches["kind"].map(
+            {k: timers.detection_of(k) for k in FAILURE_KINDS}
+        )
+        groups = switches.groupby([switches["chain_mode"], detection], observed=True)
+        for (mode, detection_ms), own in groups["outage_ms"]:
+            key = run_name(run.scheme, str(mode)), float(detection_ms)  # type: ignore[arg-type]
+            # A chain with its own mode is in every run; that mode's run shows it.
+            if key not in rows or mode == run.mode:
+                rows[key] = (run.scheme, *key, *own.quantile(QUARTERS))
     names = ["least", "lower", "median", "upper", "worst"]
-    return pd.DataFrame(rows, columns=["scheme", "run", *names])
+    table = pd.DataFrame(
+        rows.values(), columns=["scheme", "run", "detection_ms", *names]
+    )
+    return table.sort_values("detection_ms", kind="stable", ignore_index=True)
 
 
 def latencies(runs: Sequence[Run]) -> pd.DataFrame:
@@ -64,13 +105,19 @@ def latencies(runs: Sequence[Run]) -> pd.DataFrame:
 
 
 def link_loads(runs: Sequence[Run]) -> pd.DataFrame:
-    """By run, the load of the busiest link direction, healthy and at worst."""
+    """By run, the load of the busiest link direction, healthy and at worst.
+
+    It is a percentage of capacity; or, if no link has a limit, in Mbit/s.
+    """
+    limited = any(run.busiest_link for run in runs)
+    columns = ["healthy", "peak"] if limited else ["healthy_mbps", "peak_mbps"]
+    scale = 100 if limited else 1
     rows = [
-        (run.scheme, run.name, *100 * run.link_loads[["healthy", "peak"]].max())
+        (run.scheme, run.name, *scale * run.link_loads[columns].max(), limited)
         for run in runs
-        if len(run.links)
+        if (run.busiest_link if limited else run.largest_need)
     ]
-    return pd.DataFrame(rows, columns=["scheme", "run", "healthy", "peak"])
+    return pd.DataFrame(rows, columns=["scheme", "run", "healthy", "peak", "limited"])
 
 
 def heat_map(runs: Sequence[Run]) -> pd.DataFrame:

@@ -14,9 +14,12 @@ from reports.figures.style import figure_style, save_figure
 from reports.measures.contents import Contents
 from reports.measures.runs import one_per_scheme
 from reports.measures.weak_points import weak_points
+from reports.words import currency
 
 MOST_WEAK_POINTS = 10
 TITLES = {
+    "cost": "What each scheme costs",
+    "cost-downtime": "Cost against downtime",
     "survival": "Failures survived",
     "latency": "Latency against budget",
     "outages": "How long a switch stops traffic",
@@ -67,6 +70,7 @@ def save_figures(contents: Contents, folder: Path) -> dict[str, Picture]:
 
 def _recipes(contents: Contents) -> Iterator[_Recipe]:
     if contents.runs:
+        yield from _cost_recipes(contents)
         yield from _sweep_recipes(contents)
         yield _heat_recipe(contents)
     if run := contents.advised:
@@ -89,6 +93,28 @@ def _recipes(contents: Contents) -> Iterator[_Recipe]:
         )
 
 
+def _cost_recipes(contents: Contents) -> Iterator[_Recipe]:
+    runs, unit = contents.runs, currency(contents.scenario)
+    unserved = any(plan.unserved for plan in contents.plans)
+    left_out = " Unserved chains are left out." * unserved
+    yield _Recipe(
+        "cost",
+        figure_data.costs(runs),
+        partial(plots.costs, currency=unit),
+        f"At the assumed prices, with the premium over unprotected.{left_out}",
+    )
+    rows = figure_data.cost_and_downtime(runs)
+    unpriced = " With no prices, bandwidth stands for cost."
+    yield _Recipe(
+        "cost-downtime",
+        rows if len(rows) > 1 else rows[:0],
+        partial(plots.cost_and_downtime, currency=unit),
+        "The dot is the mean chain, and the line runs from the best to the worst."
+        + unpriced * (not all(run.cost for run in runs))
+        + left_out,
+    )
+
+
 def _sweep_recipes(contents: Contents) -> Iterator[_Recipe]:
     runs, scenario = contents.runs, contents.scenario
     yield _Recipe(
@@ -106,7 +132,7 @@ def _sweep_recipes(contents: Contents) -> Iterator[_Recipe]:
     yield _Recipe(
         "outages",
         figure_data.outage_quartiles(runs),
-        partial(plots.outages, detection_ms=scenario.recovery.detection_ms),
+        plots.outages,
         "Every chain that recovers. The bar holds the middle half of the outages, and "
         "the line the rest. Lost chains wait for a repair and are left out.",
     )
@@ -115,7 +141,9 @@ def _sweep_recipes(contents: Contents) -> Iterator[_Recipe]:
         figure_data.link_loads(runs),
         plots.link_loads,
         "Traffic carried, in the busier direction. Under 1+1 backups always carry "
-        "traffic; under 1:1 they are idle until needed.",
+        "traffic; under 1:1 they are idle until needed."
+        + " Links with no limit are left out."
+        * any(run.busiest_link and run.largest_need for run in runs),
     )
     yield _Recipe(
         "double-failures",

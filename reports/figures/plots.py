@@ -8,20 +8,31 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, NullLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from reports.figures.figure_data import HEAT_STATES
 from reports.figures.style import ALARM, INK, MUTED, SCHEME_COLOURS, label
-from reports.words import KIND_NAMES, failure_name, number, percent
-from scenarios.model.settings import SCHEMES
+from reports.words import (
+    KIND_NAMES,
+    amount,
+    duration,
+    failure_name,
+    number,
+    percent,
+    rate,
+    signed_percent,
+)
+from scenarios.model.settings import PLAN_SCHEMES
 
 WIDTH_IN = 6.0
 TARGET_MS = 50
 HEAT_COLOURS = ("#f1f3f5", "#a9d3ee", "#f0c53f", ALARM, "#6f7a86")
+COST_SHADES = {"sites": 1.0, "cores": 0.6, "bandwidth": 0.3}
 HUE: dict[str, Any] = {
     "hue": "scheme",
     "palette": dict(SCHEME_COLOURS),
@@ -41,7 +52,7 @@ def _mark(name: str, marker: str, **style: Any) -> Line2D:
 
 
 def _schemes(frame: pd.DataFrame) -> list[str]:
-    return [scheme for scheme in SCHEMES if scheme in set(frame["scheme"])]
+    return [scheme for scheme in PLAN_SCHEMES if scheme in set(frame["scheme"])]
 
 
 def _swatches(frame: pd.DataFrame) -> list[Patch]:
@@ -61,6 +72,18 @@ def _annotate(axes: Axes, xs: Iterable, ys: Iterable, texts: Iterable[str]) -> N
         axes.annotate(text, (x, y), va="center", fontsize=8.5, bbox=backing, **place)
 
 
+def _plain_numbers(axis: Axis) -> None:
+    """Few ticks, written out with their thousands marked."""
+    axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
+
+
+def _logarithmic(axes: Axes) -> None:
+    axes.set_xscale("log")
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
+    axes.xaxis.set_minor_locator(NullLocator())
+
+
 def _dodged(frame: pd.DataFrame, column: str) -> np.ndarray:
     """Each row's height: its category's, shifted as seaborn shifts its scheme's bar."""
     schemes = _schemes(frame)
@@ -74,12 +97,64 @@ def _survival_axis(axes: Axes, rows: pd.DataFrame, ys: Iterable, what: str) -> N
     axes.set(xlim=(0, 100), ylabel="", xlabel=f"{what} that lose no chain, %")
 
 
+def _cost_label(currency: str) -> str:
+    return f"Cost, {label(currency)}" if currency else "Cost"
+
+
+def costs(rows: pd.DataFrame, currency: str) -> Figure:
+    """Each scheme's bar, in lighter and lighter shades for its three parts."""
+    figure, axes = _canvas(0.25 + 0.42 * len(rows))
+    ys, colours = range(len(rows)), rows["scheme"].map(SCHEME_COLOURS).tolist()
+    left = np.zeros(len(rows))
+    for part, alpha in COST_SHADES.items():
+        axes.barh(ys, rows[part], 0.6, left, color=colours, alpha=alpha)
+        left = left + rows[part].to_numpy()
+    texts = (
+        amount(total)
+        + (
+            f" ({signed_percent(extra)})"
+            if pd.notna(extra) and name != "unprotected"
+            else ""
+        )
+        for name, total, extra in rows[["scheme", "total", "premium"]].to_numpy()
+    )
+    _annotate(axes, rows["total"], ys, texts)
+    axes.set_yticks(ys, rows["scheme"])
+    axes.grid(axis="y", visible=False)
+    axes.set(xlim=(0, 1.42 * (left.max() or 1)), ylim=(len(rows) - 0.5, -0.5))
+    axes.set_xlabel(_cost_label(currency))
+    _plain_numbers(axes.xaxis)
+    shades = COST_SHADES.items()
+    _legend(figure, [Patch(color=INK, alpha=a, lw=0, label=part) for part, a in shades])
+    return figure
+
+
+def cost_and_downtime(rows: pd.DataFrame, currency: str) -> Figure:
+    figure, axes = _canvas(2.35)
+    colours = rows["scheme"].map(SCHEME_COLOURS).tolist()
+    axes.hlines(rows["cost"], rows["best"], rows["worst"], colors=colours, linewidth=2)
+    sns.scatterplot(rows, x="mean", y="cost", ax=axes, s=70, zorder=3, **HUE)
+    if rows["worst"].max() > 30 * rows["best"].min() > 0:
+        _logarithmic(axes)
+    else:
+        axes.set_xlim(left=0)
+    priced = rows["priced"].all()
+    axes.set(
+        ylim=(0, 1.12 * (rows["cost"].max() or 1)),
+        xlabel="A chain's expected downtime, minutes a year",
+        ylabel=_cost_label(currency) if priced else "Reserved, Mbit/s",
+    )
+    _plain_numbers(axes.yaxis)
+    _legend(figure, _swatches(rows), 3 if len(rows) > 4 else 4)
+    return figure
+
+
 def survival(rows: pd.DataFrame) -> Figure:
     figure, axes = _canvas(0.16 * len(rows) + 0.1 * rows["kind"].nunique())
     order = {"hue_order": _schemes(rows), "dodge": True}
     sns.barplot(rows, x="percent", y="kind", ax=axes, **order, **BARS)
     _survival_axis(axes, rows, _dodged(rows, "kind"), "Failures")
-    _legend(figure, _swatches(rows))
+    _legend(figure, _swatches(rows), 3 if len(_schemes(rows)) > 4 else 4)
     return figure
 
 
@@ -90,7 +165,8 @@ def pair_survival(rows: pd.DataFrame) -> Figure:
     return figure
 
 
-def outages(rows: pd.DataFrame, detection_ms: float) -> Figure:
+def outages(rows: pd.DataFrame) -> Figure:
+    """With several detection times, each has its rows and its own target."""
     figure, axes = _canvas(0.42 * len(rows))
     ys, colours = range(len(rows)), rows["scheme"].map(SCHEME_COLOURS).tolist()
     axes.hlines(ys, rows["least"], rows["worst"], colors=colours, linewidth=1.5)
@@ -99,11 +175,22 @@ def outages(rows: pd.DataFrame, detection_ms: float) -> Figure:
     axes.scatter(spread["median"], spread.index, color=INK, marker="|", s=140, zorder=3)
     sns.scatterplot(rows, x="worst", y=ys, ax=axes, s=55, zorder=4, **HUE)
     _annotate(axes, rows["worst"], ys, map(number, rows["worst"]))
-    target_ms = detection_ms + TARGET_MS
-    axes.axvline(target_ms, color=MUTED, linestyle="--", zorder=1)
-    axes.set_yticks(ys, rows["run"])
-    axes.set(xlim=(0, 1.15 * max(target_ms, rows["worst"].max())), ylabel="")
-    axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel="Outage from the failure, ms")
+    names, most_ms = rows["run"], rows["worst"].max()
+    for _, own in rows.groupby("detection_ms"):
+        target_ms = own["detection_ms"].iloc[0] + TARGET_MS
+        span = own.index[0] - 0.5, own.index[-1] + 0.5
+        axes.vlines(target_ms, *span, color=MUTED, linestyle="--", zorder=1)
+        most_ms = max(most_ms, target_ms)
+    if by_kind := rows["detection_ms"].nunique() > 1:
+        names = names + "\ndetected in " + rows["detection_ms"].map(duration)
+    axes.set_yticks(ys, names)
+    if by_kind and most_ms > 30 * rows["least"].min() > 0:
+        _logarithmic(axes)
+        axes.set_xlim(rows["least"].min() / 1.5, 2.5 * most_ms)
+    else:
+        axes.set_xlim(0, 1.15 * most_ms)
+    axes.set(ylim=(len(rows) - 0.5, -0.5), ylabel="")
+    axes.set_xlabel("Outage from the failure, ms")
     target = _mark(f"{TARGET_MS} ms after detection", "", linestyle="--", color=MUTED)
     _legend(figure, [_mark("median", "|", markersize=10), _mark("worst", "o"), target])
     return figure
@@ -150,14 +237,24 @@ def link_loads(rows: pd.DataFrame) -> Figure:
     bar = {"y": "run", "ax": axes, "width": 0.6, **BARS}
     sns.barplot(rows, x="peak", alpha=0.35, **bar)
     sns.barplot(rows, x="healthy", **bar)
-    texts = (percent(peak / 100) for peak in rows["peak"])
+    keys: list[Any] = [
+        Patch(color=INK, label="nothing failed"),
+        Patch(color=INK, alpha=0.35, linewidth=0, label="worst failure"),
+    ]
+    if rows["limited"].all():
+        texts = [percent(peak / 100) for peak in rows["peak"]]
+        axes.axvline(100, color=MUTED, linestyle="--", zorder=1)
+        axes.set_xlim(0, 1.12 * max(100, rows["peak"].max()))
+        axes.set_xlabel("Load on the busiest link, % of its capacity")
+        keys.append(_mark("full", "", linestyle="--", color=MUTED))
+    else:
+        texts = [rate(peak) for peak in rows["peak"]]
+        axes.set_xlim(0, 1.28 * (rows["peak"].max() or 1))
+        axes.set_xlabel("Load on the busiest link, Mbit/s")
+        _plain_numbers(axes.xaxis)
     _annotate(axes, rows["peak"], range(len(rows)), texts)
-    axes.axvline(100, color=MUTED, linestyle="--", zorder=1)
-    axes.set(xlim=(0, 1.12 * max(100, rows["peak"].max())), ylabel="")
-    axes.set_xlabel("Load on the busiest link, % of its capacity")
-    healthy = Patch(color=INK, label="nothing failed")
-    worst = Patch(color=INK, alpha=0.35, linewidth=0, label="worst failure")
-    _legend(figure, [healthy, worst, _mark("full", "", linestyle="--", color=MUTED)])
+    axes.set_ylabel("")
+    _legend(figure, keys)
     return figure
 
 
@@ -171,7 +268,8 @@ def weak_points(rows: pd.DataFrame) -> Figure:
     _annotate(
         axes, rows["lost_mbps"], places, (number(x, 1) for x in rows["lost_mbps"])
     )
-    axes.margins(x=0.12)
+    axes.margins(x=0.16)
+    _plain_numbers(axes.xaxis)
     axes.set(ylabel="", xlabel="Traffic lost until the repair, Mbit/s")
     return figure
 
@@ -186,9 +284,7 @@ def downtime(rows: pd.DataFrame, confidence: float) -> Figure:
     if (rows[["low", "analytic"]] > 0).all(axis=None) and (
         rows["high"].max() > 30 * rows["low"].min()
     ):
-        axes.set_xscale("log")
-        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
-        axes.xaxis.set_minor_locator(NullLocator())
+        _logarithmic(axes)
     else:
         axes.set_xlim(left=0)
     axes.set_yticks(ys, rows["run"])

@@ -19,6 +19,7 @@ SCHEME_COLOURS: Mapping[str, str] = {
     "virtual-link": "#e69f00",
     "virtual-node": "#009e73",
     "end-to-end": "#0072b2",
+    "mixed": "#8e4fa8",
 }
 INK, MUTED, ALARM = "#1d2733", "#5b6775", "#b3261e"
 PNG_DPI = 150

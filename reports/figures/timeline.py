@@ -21,10 +21,10 @@ from reports.figures.style import (
     save_figure,
 )
 from reports.words import OUTAGE_CAUSES, duration, failure_name, number
-from scenarios.model.settings import SCHEMES
+from scenarios.model.settings import PLAN_SCHEMES
 from simulator.drills.result import DrillResult
 
-FILE_NAME = re.compile(rf"drill-({'|'.join(SCHEMES)})-[a-z0-9-]*-[0-9a-f]{{6}}")
+FILE_NAME = re.compile(rf"drill-({'|'.join(PLAN_SCHEMES)})-[a-z0-9-]*-[0-9a-f]{{6}}")
 MOST_LANES, MOST_TICKS, MOST_STEPS = 10, 15, 400
 BAR = ["mode", "lane", "what", "start_ms", "end_ms"]
 MARKS = {"detect": ("|", "detected"), "revert": ("<", "back on primary")}
@@ -83,7 +83,7 @@ def draw_timeline(result: DrillResult) -> Figure:
     for axes, mode in zip(panels, result.modes, strict=True):
         own = bars[bars["mode"] == mode], marks[marks["mode"] == mode]
         _draw_mode(axes, *own, list(lanes), moments, colours)
-        axes.set_title("" if mode == "none" else f"Under {mode}", fontsize=10)
+        axes.set_title("" if mode in ("none", "own") else f"Under {mode}", fontsize=10)
     _time_axis(panels[-1], moments)
     title = f"Drill {label(result.drill.id, 40)} on {result.plan.scheme}"
     if hidden := every["lane"].nunique() - len(lanes):

@@ -1,15 +1,17 @@
 """Which scheme to use: the cheapest that withstands the failures, or the nearest.
 
-Cheapest means the fewest active nodes, then the least reserved bandwidth. To
-withstand a failure is to serve every chain through it, within every limit.
+To withstand a failure is to serve every chain through it, within every limit. Where
+chains have service levels, the advice is the cheapest plan that meets those instead.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from reports.measures.runs import Run
-from reports.words import KIND_NAMES, duration, rate
+from reports.measures.runs import Run, premium
+from reports.words import KIND_NAMES, duration, money, percent, rate
 from scenarios.files.error_list import counted, joined
+from scenarios.model.scenario import Scenario
 from scenarios.model.settings import FAILURE_KINDS
 from simulator.engine.failures import single_failures
 
@@ -46,9 +48,8 @@ def choose(runs: Sequence[Run], kinds: Sequence[str]) -> Choice | None:
 
 def _harm(run: Run, kinds: Sequence[str]) -> tuple[float, ...]:
     rows = [row for kind, row in run.survival.items() if kind in kinds]
-    chains = run.plan.scenario.chain_by_id
     return (
-        round(sum(chains[chain.id].rate_mbps for chain in run.plan.unserved), 6),
+        _unserved_mbps(run),
         round(sum(row.lost_mbps for row in rows), 6),
         sum(row.failures - row.survived for row in rows),
         not run.sound,
@@ -56,22 +57,98 @@ def _harm(run: Run, kinds: Sequence[str]) -> tuple[float, ...]:
     )
 
 
+def _unserved_mbps(run: Run) -> float:
+    chains = run.plan.scenario.chain_by_id
+    return round(sum(chains[chain.id].rate_mbps for chain in run.plan.unserved), 6)
+
+
+def cheapest_means(scenario: Scenario) -> str:
+    """The order of `_cost`, in words."""
+    if scenario.costs:
+        return "the least cost"
+    if scenario.planning.objective == "bandwidth":
+        return "the least reserved bandwidth, then the fewest active nodes"
+    return "the fewest active nodes, then the least reserved bandwidth"
+
+
 def _cost(run: Run) -> tuple[float, ...]:
+    """Then the shortest outage picks the mode, or else that the chains ran in it."""
+    held = [len(run.plan.active_nodes), round(run.reserved_mbps, 6)]
+    if run.plan.scenario.planning.objective == "bandwidth":
+        held.reverse()
+    total = round(run.cost.total, 6) if run.cost else math.inf
     outage_ms = run.worst_outage.value if run.worst_outage else 0
-    return len(run.plan.active_nodes), round(run.reserved_mbps, 6), outage_ms
+    return total, *held, outage_ms, run.mode not in run.chain_modes
 
 
 def headline(runs: Sequence[Run]) -> Headline:
-    """The advice against every kind of failure that was swept."""
+    """The advice for the chains' targets, or else against every failure swept."""
     if not runs:
         return Headline("No scheme has a plan.", "There was nothing to simulate.")
+    if runs[0].plan.scenario.has_service_levels:
+        return _for_targets(runs)
+    return _against_failures(runs)
+
+
+def _misses(run: Run) -> tuple[float, ...]:
+    surprises = not run.faults["declared"].all()
+    return _unserved_mbps(run), run.targets_missed, surprises, bool(run.untested)
+
+
+def _for_targets(runs: Sequence[Run]) -> Headline:
+    run = min(runs, key=lambda run: (_misses(run), _cost(run)))
+    meets, alone = not any(_misses(run)), len({run.scheme for run in runs}) == 1
+    what = "meets every chain's targets"
+    if meets and alone:
+        title = f"The {run.scheme} plan {what}."
+    elif meets:
+        title = f"Use {run.scheme}: the cheapest plan here that {what}."
+    elif alone:
+        title = f"The {run.scheme} plan is not shown to meet every target."
+    else:
+        title = f"No plan here is shown to meet every target; {run.scheme} is closest."
+    sentences = [*_price(run, runs), *_saving(run, runs), *_target_shortfalls(run)]
+    return Headline(title, " ".join(sentences), Choice(run, meets))
+
+
+def _saving(run: Run, runs: Sequence[Run]) -> list[str]:
+    """What a mixed plan saves on the cheapest one scheme that does as well."""
+    rivals = [r for r in runs if r.scheme != run.scheme and _misses(r) == _misses(run)]
+    rival = min(rivals, key=_cost, default=None)
+    if run.scheme != "mixed" or not (rival and rival.cost and run.cost):
+        return []
+    if rival.cost.total <= run.cost.total:
+        return []
+    less = percent(1 - run.cost.total / rival.cost.total)
+    return [f"It costs {less} less than {rival.scheme} for every chain."]
+
+
+def _target_shortfalls(run: Run) -> list[str]:
+    sentences = []
+    if run.plan.unserved:
+        left = counted(len(run.plan.unserved), "chain")
+        sentences.append(f"It leaves {left} unserved.")
+    if missed := run.targets_missed:
+        aiming = counted(len(run.levels), "chain")
+        sentences.append(f"It misses the targets of {missed:,} of {aiming}.")
+    if surprises := int((~run.faults["declared"]).sum()):
+        sentences.append(
+            f"It breaks its promise, with {counted(surprises, 'surprise')}."
+        )
+    if run.untested:
+        names = joined([KIND_NAMES[kind].lower() for kind in run.untested])
+        sentences.append(f"Promised but not tried: {names}.")
+    return sentences
+
+
+def _against_failures(runs: Sequence[Run]) -> Headline:
     # Schemes swept for different kinds can be compared only on the widest sweep.
     kinds = list(max(runs, key=lambda run: len(run.survival)).survival)
     choice = choose(runs, kinds)
     assert choice is not None
     run, alone = choice.run, len({run.scheme for run in runs}) == 1
     if not kinds:
-        return Headline("No failure was tried.", _price(run), choice)
+        return Headline("No failure was tried.", " ".join(_price(run, runs)), choice)
     what = "any one failure"
     if len(run.failures) < len(single_failures(run.plan)):
         names = joined([KIND_NAMES[kind].lower() for kind in kinds])
@@ -84,19 +161,33 @@ def headline(runs: Sequence[Run]) -> Headline:
         title = f"The {run.scheme} plan has weak points."
     else:
         title = f"Every plan here has weak points; {run.scheme} fares best."
-    return Headline(title, " ".join([_price(run), *_shortfalls(run)]), choice)
+    return Headline(title, " ".join([*_price(run, runs), *_shortfalls(run)]), choice)
 
 
-def _price(run: Run) -> str:
+def _price(run: Run, runs: Sequence[Run]) -> list[str]:
     nodes = counted(len(run.plan.active_nodes), "active node")
-    text = f"It takes {nodes} and {rate(run.reserved_mbps)} of reserved bandwidth."
+    takes = f"{nodes} and {rate(run.reserved_mbps)} of reserved bandwidth"
+    sentences = [f"It takes {takes}."]
+    if run.cost:
+        extra = premium(run, runs) if run.scheme != "unprotected" else None
+        side = "under" if (extra or 0) < 0 else "over"
+        over = "" if extra is None else f", {percent(abs(extra))} {side} unprotected,"
+        total = money(run.cost.total, run.plan.scenario)
+        sentences = [f"It costs {total}{over} for {takes}."]
     if run.worst_outage:
-        longest = duration(run.worst_outage.value)
-        text += (
-            f" Under {run.mode}, with the assumed timers, a switch stops traffic for "
-            f"at most {longest}."
+        sentences.append(
+            f"{_modes(run)}, with the assumed timers, a switch stops traffic for "
+            f"at most {duration(run.worst_outage.value)}."
         )
-    return text
+    return sentences
+
+
+def _modes(run: Run) -> str:
+    if len(run.chain_modes) == 1:
+        return f"Under {run.chain_modes[0]}"
+    if run.mode in run.chain_modes:
+        return f"Under {run.mode} where a chain has no mode of its own"
+    return "In each chain's own mode"
 
 
 def _shortfalls(run: Run) -> list[str]:

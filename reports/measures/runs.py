@@ -9,8 +9,9 @@ import pandas as pd
 
 from planning.check import Audit
 from planning.plan import Reserved
+from reports.measures.levels import service_levels
 from reports.words import run_name
-from scenarios.model.settings import SCHEMES
+from scenarios.model.settings import MODES, PLAN_SCHEMES
 from simulator.sweep.result import Results
 from simulator.verdict.judge import HEALTHY, OUTAGE_TOLERANCE_MS, Verdict, judge
 
@@ -24,6 +25,14 @@ class Case(NamedTuple):
     failure: int
     chain: str = ""
     resource: str = ""
+
+
+class Downtime(NamedTuple):
+    """Expected seconds a year, over the chains served, own end points left out."""
+
+    mean_s: float
+    worst_s: float
+    worst_chain: str
 
 
 class Survival(NamedTuple):
@@ -56,7 +65,7 @@ class Run:
         self.scheme = results.plan.scheme
         self.name = run_name(self.scheme, mode)
         self.reserved = reserved
-        self.reserved_mbps = reserved.primary_mbps + reserved.backup_mbps
+        self.reserved_mbps, self.cost = reserved.total_mbps, results.plan.cost
         self.breaches = self.own(verdict.breaches)
         self.not_found = self.own(verdict.not_found)
         self.untested = verdict.untested
@@ -76,6 +85,7 @@ class Run:
         running = rows["latency_after_ms"].notna()
         return rows.assign(
             rate_mbps=chains["rate_mbps"].to_numpy()[at],
+            chain_mode=pd.Categorical(chains["chain_mode"])[at],
             degraded=running & (~rows["within_budget"] | rows["overloaded"] | late),
         )
 
@@ -141,8 +151,11 @@ class Run:
 
     @cached_property
     def link_loads(self) -> pd.DataFrame:
-        """By link direction, as shares of capacity. The peak counts pairs if swept."""
-        capacity = self.links["capacity_mbps"]
+        """By link direction, as shares of capacity; NaN where that is unlimited.
+
+        The peak counts pairs if they were swept.
+        """
+        capacity = self.links["capacity_mbps"].replace(np.inf, np.nan)
         return self.links.assign(
             healthy=self.links["healthy_mbps"] / capacity,
             peak=self.links["peak_mbps"] / capacity,
@@ -153,12 +166,52 @@ class Run:
         return _extreme(self.recovered, "outage_ms")
 
     @cached_property
+    def chain_modes(self) -> list[str]:
+        """The modes that its protected chains ran in: their own beats the run's."""
+        return [mode for mode in MODES if (self.chains["chain_mode"] == mode).any()]
+
+    @cached_property
+    def worst_outage_by_mode(self) -> dict[str, Case]:
+        """For each mode, among the chains that ran in it and switched."""
+        rows = self.recovered
+        cases = {m: _extreme(rows[rows["chain_mode"] == m], "outage_ms") for m in MODES}
+        return {mode: case for mode, case in cases.items() if case}
+
+    @cached_property
     def tightest_latency(self) -> Case | None:
         return _extreme(self.latencies, "headroom_ms", sign=-1)
 
     @cached_property
     def busiest_link(self) -> Case | None:
+        """As a share of capacity, among the links that have a limit."""
         return _extreme(self.link_loads, "peak")
+
+    @cached_property
+    def largest_need(self) -> Case | None:
+        """In Mbit/s, among the links that have no limit."""
+        return _extreme(self.links[np.isinf(self.links["capacity_mbps"])], "peak_mbps")
+
+    @cached_property
+    def downtime(self) -> Downtime | None:
+        """None if no chain is served, or the results were saved without the figure."""
+        seconds = self.chains["downtime_s_per_year"]
+        if seconds.isna().all():
+            return None
+        worst = self.chains["chain"].iloc[seconds.argmax()]
+        return Downtime(float(seconds.mean()), float(seconds.max()), str(worst))
+
+    @cached_property
+    def levels(self) -> pd.DataFrame:
+        """A row for each chain that has a target; see `service_levels`."""
+        return service_levels(self.plan, self.chains, self.breaches)
+
+    @property
+    def targets_missed(self) -> int:
+        return int((~self.levels["met"]).sum())
+
+    @property
+    def cores(self) -> float:
+        return sum(map(self.plan.cores, self.plan.instances))
 
     @cached_property
     def worst_loss(self) -> Case | None:
@@ -176,7 +229,21 @@ class Run:
     @property
     def sound(self) -> bool:
         """Whether, with nothing failed, every chain is served within every limit."""
-        return not (self.breaches["failure"] == HEALTHY).any()
+        return not (self.faults["failure"] == HEALTHY).any()
+
+    @cached_property
+    def faults(self) -> pd.DataFrame:
+        """The breaches, less the availability targets that the plan did not aim at."""
+        if self.scheme == "mixed":
+            return self.breaches[
+                (self.breaches["cause"] != "availability") | ~self.breaches["declared"]
+            ]
+        return self.breaches[self.breaches["cause"] != "availability"]
+
+    @property
+    def only_misses_targets(self) -> bool:
+        """Whether all that breaks the promise is targets that it did not aim at."""
+        return self.verdict == "broken" and bool(self.faults["declared"].all())
 
     @property
     def verdict(self) -> str:
@@ -202,7 +269,7 @@ def _extreme(rows: pd.DataFrame, column: str, sign: int = 1) -> Case | None:
 
 
 def in_order(results: Sequence[Results]) -> list[Results]:
-    return sorted(results, key=lambda each: SCHEMES.index(each.plan.scheme))
+    return sorted(results, key=lambda each: PLAN_SCHEMES.index(each.plan.scheme))
 
 
 def runs_of(results: Sequence[Results]) -> list[Run]:
@@ -214,6 +281,22 @@ def runs_of(results: Sequence[Results]) -> list[Run]:
             reserved = each.plan.reserved or Audit(each.plan).reserved
             runs += (Run(each, mode, verdict, reserved) for mode in each.modes)
     return runs
+
+
+def run_in(mode: str, own: Sequence[Run]) -> Run | None:
+    """Of one scheme's runs, the one that best shows the chains that ran in `mode`."""
+    having = [run for run in own if mode in run.chain_modes]
+    return min(having, key=lambda run: run.mode != mode, default=None)
+
+
+def premium(run: Run, runs: Sequence[Run]) -> float | None:
+    """The share that it costs over `unprotected`, if both serve the same chains."""
+    base = next((each for each in runs if each.scheme == "unprotected"), None)
+    if not (base and base.cost and base.cost.total and run.cost):
+        return None
+    if {c.id for c in base.plan.unserved} != {c.id for c in run.plan.unserved}:
+        return None
+    return run.cost.total / base.cost.total - 1
 
 
 def one_per_scheme(runs: Sequence[Run]) -> list[Run]:

@@ -1,21 +1,15 @@
-"""The schemes side by side: summary.csv, and the comparison in the terminal."""
+"""The schemes side by side: summary.csv."""
 
-import math
-import textwrap
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pandas as pd
 
 from planning.plan import Plan
-from reports.measures.advice import headline
-from reports.measures.runs import Case, Run, in_order, runs_of
-from reports.words import number, percent, status_phrase
-from scenarios.files.error_list import counted
+from reports.measures.runs import Case, Run, in_order, premium, runs_of
 from scenarios.model.settings import FAILURE_KINDS
 from simulator.sweep.result import Results
 
-WIDTH = 80
 TEXT, COUNT, AMOUNT = "str", "Int64", "float64"
 COLUMNS = {
     **dict.fromkeys(["scheme", "mode", "status", "verdict"], TEXT),
@@ -40,6 +34,11 @@ COLUMNS = {
     "peak_link_load": AMOUNT,
     **dict.fromkeys(["violations", "declared_breaches", "surprises"], COUNT),
     "reason": TEXT,
+    **dict.fromkeys(["bound_mbps", "peak_link_mbps", "cores", "cost_total"], AMOUNT),
+    **dict.fromkeys(["cost_sites", "cost_cores", "cost_bandwidth", "premium"], AMOUNT),
+    **dict.fromkeys(["mean_downtime_s_per_year", "worst_downtime_s_per_year"], AMOUNT),
+    "worst_downtime_chain": TEXT,
+    **dict.fromkeys(["chains_with_targets", "chains_off_target"], COUNT),
 }
 
 
@@ -52,7 +51,8 @@ def summarise(results: Sequence[Results], runs: Sequence[Run]) -> pd.DataFrame:
     """`summary_table`, for a caller that already has the runs."""
     rows = []
     for each in in_order(results):
-        measured = [_measured(run) for run in runs if run.results is each]
+        own = [run for run in runs if run.results is each]
+        measured = [_measured(r) | _costs(r, runs) | _levels(r) for r in own]
         blank = {name: "" for name, kind in COLUMNS.items() if kind == TEXT}
         for row in measured or [{"verdict": "no plan"}]:
             rows.append(blank | _planned(each.plan) | row)
@@ -94,10 +94,33 @@ def _measured(run: Run) -> dict[str, Any]:
         **_worst("least_headroom", run.tightest_latency),
         "chains_over_budget": len({*outcomes["chain"][too_slow], *always_slow}),
         "peak_link_load": round(run.link_loads["peak"].max(), 9),
+        "peak_link_mbps": run.links["peak_mbps"].max(),
         "violations": run.single_violations,
         "declared_breaches": declared.sum(),
         "surprises": (~declared).sum(),
     }
+
+
+def _costs(run: Run, runs: Sequence[Run]) -> dict[str, Any]:
+    parts = vars(run.cost).items() if run.cost else ()
+    extra = premium(run, runs)
+    return {
+        "cores": run.cores,
+        **{f"cost_{part}": round(value, 6) for part, value in parts},
+        "premium": None if extra is None else round(extra, 9),
+    }
+
+
+def _levels(run: Run) -> dict[str, Any]:
+    row: dict[str, Any] = {
+        "chains_with_targets": len(run.levels),
+        "chains_off_target": run.targets_missed,
+    }
+    if run.downtime:
+        row["mean_downtime_s_per_year"] = round(run.downtime.mean_s, 6)
+        row["worst_downtime_s_per_year"] = round(run.downtime.worst_s, 6)
+        row["worst_downtime_chain"] = run.downtime.worst_chain
+    return row
 
 
 def _survival(run: Run) -> Iterator[tuple[str, int]]:
@@ -115,77 +138,3 @@ def _worst(name: str, case: Case | None) -> dict[str, Any]:
         f"{name}_failure": f"{case.kind} {case.element}".strip(),
         f"{name}_chain": case.chain,
     }
-
-
-def comparison_text(results: Sequence[Results]) -> str:
-    """The schemes in columns, the reasons for those with no plan, and the advice."""
-    runs = runs_of(results)
-    schemes = [[r for r in runs if r.results is each] for each in in_order(results)]
-    lines = _aligned(list(_text_rows([own for own in schemes if own]))) if runs else []
-    notes = [note for each in in_order(results) for note in _notes(each.plan)]
-    advice = headline(runs)
-    paragraphs = [
-        "\n".join(lines),
-        "\n".join(textwrap.fill(n, WIDTH, subsequent_indent="  ") for n in notes),
-        textwrap.fill(f"{advice.title} {advice.detail}", WIDTH, break_on_hyphens=False),
-    ]
-    return "\n\n".join(filter(None, paragraphs))
-
-
-def _text_rows(schemes: list[list[Run]]) -> Iterator[list[str]]:
-    firsts = [own[0] for own in schemes]
-    yield ["", *(run.scheme for run in firsts)]
-    yield ["Active nodes", *(str(len(run.plan.active_nodes)) for run in firsts)]
-    yield ["Reserved, Mbit/s", *(number(run.reserved_mbps, 0) for run in firsts)]
-    for kind in FAILURE_KINDS:
-        if any(kind in run.survival for run in firsts):
-            yield [f"Survives {kind}", *(_survived(run, kind) for run in firsts)]
-    for mode in dict.fromkeys(run.mode for own in schemes for run in own):
-        if mode != "none":
-            cases = ([r.worst_outage for r in own if r.mode == mode] for own in schemes)
-            yield [f"Worst outage {mode}, ms", *(_text(max, each) for each in cases)]
-    tightest = ([run.tightest_latency for run in own] for own in schemes)
-    yield ["Latency headroom, ms", *(_text(min, cases) for cases in tightest)]
-    peaks = (max(run.link_loads["peak"].max() for run in own) for own in schemes)
-    yield ["Peak link load", *("-" if math.isnan(p) else percent(p) for p in peaks)]
-    yield ["Violations", *(f"{max(r.single_violations for r in s):,}" for s in schemes)]
-    yield ["Plan", *(run.plan.status or "given" for run in firsts)]
-    yield ["Promise", *map(_promise, schemes)]
-
-
-def _survived(run: Run, kind: str) -> str:
-    return str(run.survival.get(kind, "-"))
-
-
-def _text(pick: Any, cases: list[Case | None]) -> str:
-    return number(pick((case.value for case in cases if case), default=math.nan))
-
-
-def _promise(own: list[Run]) -> str:
-    broken = [run.mode for run in own if run.verdict == "broken"]
-    if broken:
-        return "broken" if len(broken) == len(own) else f"broken {broken[0]}"
-    if own[0].verdict == "kept" and own[0].scheme == "unprotected":
-        return "none made"
-    return own[0].verdict
-
-
-def _aligned(rows: list[list[str]]) -> list[str]:
-    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-    return [
-        "  ".join([name.ljust(first), *map(str.rjust, cells, widths)])
-        for name, *cells in rows
-    ]
-
-
-def _notes(plan: Plan) -> Iterator[str]:
-    if not plan.found:
-        yield f"{plan.scheme}: {status_phrase(plan)}. {plan.reason or ''}".strip()
-    elif plan.status == "feasible":
-        yield f"{plan.scheme}: {status_phrase(plan)}."
-    if plan.unserved:
-        first = plan.unserved[0]
-        yield (
-            f"{plan.scheme} leaves {counted(len(plan.unserved), 'chain')} unserved. "
-            f"{first.id}: {first.reason.rstrip('.')}."
-        )

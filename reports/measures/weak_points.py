@@ -10,9 +10,9 @@ DECLARED, SURPRISE, UNPROMISED = "declared", "surprise", "not promised"
 def weak_points(run: Run) -> pd.DataFrame:
     """The run's failures that lose a chain, by traffic at risk.
 
-    `standing` is `declared` if the plan lists the point for every chain that it
-    loses, `surprise` if the scheme promises to survive it all the same, and otherwise
-    `not promised`. `chain` is the largest chain lost.
+    `standing` is `not promised` if no chain that it loses was promised to survive it,
+    `declared` if the plan lists the point for each that was, and otherwise `surprise`.
+    `chain` is the largest chain lost.
     """
     rows = run.failures[run.failures["lost"] > 0]
     losses = run.breaches[run.breaches["cause"] == "lost"]
@@ -21,6 +21,6 @@ def weak_points(run: Run) -> pd.DataFrame:
     largest = run.lost.sort_values("rate_mbps", ascending=False, kind="stable")
     chains = largest.drop_duplicates("failure").set_index("failure")["chain"]
     return rows.assign(
-        standing=standing.where(rows["promised"], UNPROMISED),
+        standing=standing.where(rows["failure"].isin(losses["failure"]), UNPROMISED),
         chain=rows["failure"].map(chains),
     ).sort_values("lost_mbps", ascending=False, kind="stable")

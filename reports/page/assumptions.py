@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 
+from reports.measures.advice import cheapest_means
 from reports.measures.contents import Contents
-from reports.words import KIND_NAMES, duration, number
+from reports.words import KIND_NAMES, currency, duration, number
 from scenarios.files.error_list import counted, joined
 from scenarios.model.scenario import Scenario
-from scenarios.model.settings import FAILURE_KINDS
+from scenarios.model.settings import FAILURE_KINDS, FailureKind
 
 BACKUP_CAPACITY = {
     "dedicated": "Every backup has its own reserved capacity.",
@@ -20,6 +21,8 @@ PROCESSING = {
 OBJECTIVES = {
     "nodes": "Plans use as few active nodes as the planner could manage.",
     "load": "Plans keep the load on the busiest link as low as they can.",
+    "bandwidth": "Plans reserve as little bandwidth as the planner could manage.",
+    "cost": "Plans cost as little as the planner could manage.",
 }
 
 
@@ -33,6 +36,7 @@ def assumptions(contents: Contents) -> dict[str, list[str]]:
             *(t for each in scenarios for t in _rules(each)),
             *_cost(contents),
         ],
+        "Prices and sizes": [text for each in scenarios for text in _prices(each)],
         "Defaults and estimates in the input": [n for s in scenarios for n in s.notes],
     }
     return {name: list(dict.fromkeys(texts)) for name, texts in topics.items() if texts}
@@ -44,7 +48,7 @@ def _timers(scenario: Scenario) -> Iterator[str]:
         timers.hold_off_ms
     )
     yield (
-        f"A fault is detected in {duration(timers.detection_ms)}{hold_off} and a "
+        f"A fault is detected in {_detection(scenario)}{hold_off} and a "
         f"switch takes {duration(timers.switch_ms)}. These are assumptions, not "
         "measurements of your equipment."
     )
@@ -61,12 +65,26 @@ def _timers(scenario: Scenario) -> Iterator[str]:
         yield f"The mode is fixed by the scenario for {counted(own, 'chain')}."
 
 
+def _detection(scenario: Scenario) -> str:
+    """`10 ms`, or `10 ms (link cut and site down) or 1 s (servers down)`."""
+    kinds: dict[float, list[str]] = {}
+    for kind in _kinds(scenario):
+        ms = scenario.recovery.detection_of(kind)
+        kinds.setdefault(ms, []).append(KIND_NAMES[kind].lower())
+    if len(kinds) == 1:
+        return duration(*kinds)
+    return " or ".join(f"{duration(ms)} ({joined(kinds[ms])})" for ms in sorted(kinds))
+
+
+def _kinds(scenario: Scenario) -> list[FailureKind]:
+    return [kind for kind in FAILURE_KINDS if kind != "group" or scenario.risk_groups]
+
+
 def _failures(scenario: Scenario, contents: Contents) -> Iterator[str]:
     reliability = scenario.reliability
     kinds = {
         KIND_NAMES[kind].lower(): getattr(reliability, kind)
-        for kind in FAILURE_KINDS
-        if kind != "group" or scenario.risk_groups
+        for kind in _kinds(scenario)
     }
     yield (
         "A failure is survived if it loses no chain. A chain whose own source or "
@@ -77,7 +95,12 @@ def _failures(scenario: Scenario, contents: Contents) -> Iterator[str]:
         f"A lost chain waits for the repair. Assumed repair times: {joined(repairs)}. "
         "They are never mixed with switchover times."
     )
-    if contents.availability:
+    if expected := any(run.downtime for run in contents.runs):
+        yield (
+            "Expected downtime is calculated, with failures taken as independent and "
+            "switchovers counted. It leaves out a chain's own end points' sites."
+        )
+    if expected or contents.availability:
         rates = [f"{name} {number(k.failures_per_year)}" for name, k in kinds.items()]
         yield (
             f"Assumed failures a year, for each element: {joined(rates)}; a link adds "
@@ -93,6 +116,10 @@ def _rules(scenario: Scenario) -> Iterator[str]:
     yield OBJECTIVES[planning.objective]
     yield BACKUP_CAPACITY[planning.backup_capacity]
     yield PROCESSING[planning.processing]
+    if planning.host_on_endpoints:
+        yield "A chain's own source and target may run its functions."
+    if (most := planning.max_active_nodes) is not None:
+        yield f"No plan may have more than {counted(most, 'active node')}."
     if planning.rules == "published":
         yield "Plans follow the paper's printed equations, which can break a promise."
     if planning.partial:
@@ -100,13 +127,41 @@ def _rules(scenario: Scenario) -> Iterator[str]:
 
 
 def _cost(contents: Contents) -> Iterator[str]:
-    yield (
-        "Cheapest means the fewest active nodes, then the least reserved bandwidth. "
-        "A plan's total bandwidth is not proved to be the least possible."
-    )
-    if any(plan.scheme == "virtual-link" for plan in contents.plans):
-        yield (
-            "Under virtual-link each instance has a standby at the same site. It "
-            "counts against neither cores nor requests, so that scheme costs more "
-            "than shown."
-        )
+    yield f"Cheapest means {cheapest_means(contents.scenario)}."
+    for plan in contents.plans:
+        if not any(map(plan.standbys, plan.instances)):
+            continue
+        standby = "Under virtual-link each instance has a standby at the same site."
+        if plan.scenario.planning.standbys == "counted":
+            yield f"{standby} Its cores are counted, and paid for at any price set."
+        else:
+            yield (
+                f"{standby} It counts against neither cores nor requests, so that "
+                "scheme costs more than shown."
+            )
+
+
+def _prices(scenario: Scenario) -> Iterator[str]:
+    if costs := scenario.costs:
+        prices = {
+            "for each active node": costs.site,
+            "for each core": costs.core,
+            "for each Mbit/s reserved on a link direction": costs.mbps_link,
+            "more for each Mbit/s and km": costs.mbps_km,
+        }
+        listed = [f"{number(p, 4)} {what}" for what, p in prices.items() if p]
+        unit = f", in {currency(scenario)}" * bool(currency(scenario))
+        yield f"Assumed prices{unit}: {joined(listed) or 'none but those below'}."
+        own = [n for n in scenario.nodes if (n.site_cost, n.core_cost) != (None, None)]
+        links = sum(link.mbps_cost is not None for link in scenario.links)
+        if own or links:
+            which = f"{counted(len(own), 'node')} and {counted(links, 'link')}"
+            yield f"The scenario gives prices of their own to {which}."
+    used = {name for chain in scenario.chains for name in chain.functions}
+    sizes = [
+        f"{name} {number(each.cores)} for {number(each.throughput_mbps)} Mbit/s"
+        for name, each in scenario.functions.items()
+        if each.throughput_mbps and name in used
+    ]
+    if sizes:
+        yield f"Cores of one instance, and what it takes in: {joined(sizes)}."

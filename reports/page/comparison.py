@@ -8,16 +8,20 @@ from typing import NamedTuple
 from planning.plan import Plan
 from reports.measures.advice import choose, swept_kinds
 from reports.measures.contents import Contents
-from reports.measures.runs import Case, Run
+from reports.measures.runs import Case, Run, premium, run_in
 from reports.page.explorer import address
 from reports.words import (
     KIND_MEANINGS,
     KIND_NAMES,
+    amount,
+    bandwidth_phrase,
     duration,
     failure_name,
+    money,
     number,
     percent,
     rate,
+    signed_percent,
     status_phrase,
 )
 from scenarios.files.error_list import counted, joined
@@ -45,6 +49,11 @@ class Cell:
     tag: str = ""
     cause: str = ""
     href: str = ""
+    aside: str = ""
+
+
+# A row's name and meaning, and how one scheme's runs answer it.
+Question = tuple[str, str, Callable[[Runs], Cell]]
 
 
 class Row(NamedTuple):
@@ -55,51 +64,116 @@ class Row(NamedTuple):
 
 def comparison(contents: Contents) -> dict[str, list[Row]]:
     """The rows, under their headings. A scheme with no plan has empty cells."""
-    runs, plans = contents.runs, contents.plans
+    runs = contents.runs
     if not runs:
         return {}
+    columns = [[run for run in runs if run.plan is plan] for plan in contents.plans]
+    questions = {
+        "Cost": _cost_questions(runs),
+        "Service": _service_questions(runs),
+        "Failures survived": _survival_questions(runs),
+        "Worst case": _worst_questions(runs),
+    }
+    return {
+        heading: [
+            Row(name, meaning, [cell(own) if own else Cell() for own in columns])
+            for name, meaning, cell in asked
+        ]
+        for heading, asked in questions.items()
+    }
 
-    def row(name: str, meaning: str, cell: Callable[[Runs], Cell]) -> Row:
-        columns = ([run for run in runs if run.plan is plan] for plan in plans)
-        return Row(name, meaning, [cell(own) if own else Cell() for own in columns])
 
-    cost = [
-        row("Active nodes", "sites that run functions", _nodes),
-        row("Reserved bandwidth", "on all links", _bandwidth),
-    ]
-    if contents.scenario.planning.objective == "load":
-        cost.append(row("Fullest link", "share reserved", _objective))
-    survival = [
-        row(KIND_NAMES[kind], KIND_MEANINGS[kind], partial(_survival, runs, kind))
-        for kind in swept_kinds(runs)
-    ]
+def _cost_questions(runs: Runs) -> Iterator[Question]:
+    if any(run.cost for run in runs):
+        yield "Total", "at the assumed prices", partial(_total, runs)
+        yield "Made up of", "sites + cores + bandwidth", _split
+    yield "Active nodes", "sites that run functions", _nodes
+    yield "Reserved bandwidth", "on all links", _bandwidth
+    if runs[0].plan.scenario.planning.objective == "load":
+        yield "Fullest link", "share reserved", _fullest
+
+
+def _service_questions(runs: Runs) -> Iterator[Question]:
+    if any(run.downtime for run in runs):
+        yield "Downtime a year", "expected, mean chain", _downtime
+    if len(runs[0].levels):
+        yield "Targets met", "chains that get their level", _targets
+
+
+def _survival_questions(runs: Runs) -> Iterator[Question]:
+    for kind in swept_kinds(runs):
+        yield KIND_NAMES[kind], KIND_MEANINGS[kind], partial(_survival, runs, kind)
     if any(len(run.pairs) for run in runs):
-        survival.append(row("Two at once", "beyond any promise", _pairs))
-    worst = [
-        row(f"Outage, {mode}", MODE_MEANINGS[mode], partial(_outage, mode))
-        for mode in MODES
-        if any(run.mode == mode for run in runs)
-    ]
-    worst += [
-        row("Latency headroom", "left in the tightest budget", _headroom),
-        row("Traffic lost", "until the repair", _loss),
-        row("Link load", "share of capacity carried", _load),
-    ]
-    survival.append(row("Promise", "what the scheme claims", _promise))
-    return {"Cost": cost, "Failures survived": survival, "Worst case": worst}
+        yield "Two at once", "beyond any promise", _pairs
+    yield "Promise", "what the scheme claims", _promise
+
+
+def _worst_questions(runs: Runs) -> Iterator[Question]:
+    for mode in MODES:
+        if any(mode in run.chain_modes for run in runs):
+            yield f"Outage, {mode}", MODE_MEANINGS[mode], partial(_outage, mode)
+    yield "Latency headroom", "left in the tightest budget", _headroom
+    yield "Traffic lost", "until the repair", _loss
+    if any(run.busiest_link for run in runs):
+        yield "Link load", "share of capacity carried", _load
+    if any(run.largest_need for run in runs):
+        yield "Link capacity needed", "where none is given", _need
+
+
+def _proof(plan: Plan, objective: str) -> str:
+    """The planner's claim, beside the figure that it minimised."""
+    return status_phrase(plan) if plan.scenario.planning.objective == objective else ""
+
+
+def _total(runs: Runs, own: Runs) -> Cell:
+    run = own[0]
+    if run.cost is None:
+        return Cell(note="not priced")
+    extra = None if run.scheme == "unprotected" else premium(run, runs)
+    return Cell(
+        money(run.cost.total, run.plan.scenario),
+        _proof(run.plan, "cost"),
+        aside="" if extra is None else signed_percent(extra),
+    )
+
+
+def _split(own: Runs) -> Cell:
+    if (cost := own[0].cost) is None:
+        return Cell()
+    return Cell("", " + ".join(map(amount, (cost.sites, cost.cores, cost.bandwidth))))
 
 
 def _nodes(own: Runs) -> Cell:
     plan = own[0].plan
-    minimised = plan.scenario.planning.objective == "nodes"
-    return Cell(f"{len(plan.active_nodes):,}", status_phrase(plan) if minimised else "")
+    cores = f"with {number(own[0].cores)} cores" if own[0].cost else ""
+    notes = filter(None, (cores, _proof(plan, "nodes")))
+    return Cell(f"{len(plan.active_nodes):,}", "; ".join(notes))
 
 
-def _objective(own: Runs) -> Cell:
+def _fullest(own: Runs) -> Cell:
     plan = own[0].plan
     if plan.objective is None or plan.scenario.planning.objective != "load":
         return Cell()
     return Cell(percent(plan.objective), status_phrase(plan))
+
+
+def _downtime(own: Runs) -> Cell:
+    if (downtime := own[-1].downtime) is None:
+        return Cell()
+    served = ", of those served" * bool(own[0].plan.unserved)
+    worst = f"worst {duration(1000 * downtime.worst_s)}{served}"
+    return Cell(duration(1000 * downtime.mean_s), worst)
+
+
+def _targets(own: Runs) -> Cell:
+    best = min(own, key=lambda run: run.targets_missed)
+    aiming, missed = len(best.levels), best.targets_missed
+    differs = any(run.targets_missed > missed for run in own)
+    return Cell(
+        f"{aiming - missed:,} of {aiming:,}",
+        f"under {best.mode}" if differs else "",
+        tone="bad" if missed else "good",
+    )
 
 
 def _bandwidth(own: Runs) -> Cell:
@@ -110,7 +184,11 @@ def _bandwidth(own: Runs) -> Cell:
         note = f"backups share {rate(held)}, {saving} less than dedicated"
     elif dedicated and not held:
         note = "none for backups"
-    return Cell(rate(run.reserved_mbps), note)
+    proof = _proof(run.plan, "bandwidth")
+    # Under `cost`, bandwidth is paid for: its bound says little more than the total's.
+    if not proof and run.plan.scenario.planning.objective != "cost":
+        proof = bandwidth_phrase(run.plan)
+    return Cell(rate(run.reserved_mbps), "; ".join(filter(None, (proof, note))))
 
 
 def _survival(runs: Runs, kind: str, own: Runs) -> Cell:
@@ -147,14 +225,19 @@ def _linked(cell: Cell, run: Run, case: Case) -> Cell:
 
 
 def _outage(mode: str, own: Runs) -> Cell:
-    run = next((run for run in own if run.mode == mode), None)
+    run = run_in(mode, own)
+    if run is None and not own[0].chain_modes:
+        return Cell(note="no backup")
     if run is None:
-        return Cell(note="no backup" if own[0].mode == "none" else "not simulated")
-    if run.worst_outage is None:
+        fixed = any(each.mode in (mode, "own") for each in own)
+        return Cell(note="no chain runs in it" if fixed else "not simulated")
+    if (case := run.worst_outage_by_mode.get(mode)) is None:
         return Cell(note="no chain switches")
-    switching = duration(run.recovered["switching_ms"].max())
-    cell = Cell(duration(run.worst_outage.value), f"{switching} after detection")
-    return _linked(cell, run, run.worst_outage)
+    switches = run.recovered[run.recovered["chain_mode"] == mode]
+    switching = duration(switches["switching_ms"].max())
+    return _linked(
+        Cell(duration(case.value), f"{switching} after detection"), run, case
+    )
 
 
 def _headroom(own: Runs) -> Cell:
@@ -186,10 +269,18 @@ def _load(own: Runs) -> Cell:
     return _linked(cell, run, case)
 
 
+def _need(own: Runs) -> Cell:
+    cases = [(run, run.largest_need) for run in own if run.largest_need]
+    if not cases:
+        return Cell()
+    run, case = max(cases, key=lambda pair: pair[1].value)
+    return _linked(Cell(rate(case.value)), run, case)
+
+
 def _promise(own: Runs) -> Cell:
     run = own[0]
-    if broken := [each for each in own if each.verdict == "broken"]:
-        surprises = broken[0].breaches[~broken[0].breaches["declared"]]
+    if broken := [each for each in own if not each.faults["declared"].all()]:
+        surprises = broken[0].faults[~broken[0].faults["declared"]]
         first = surprises.iloc[0]
         where = (first["kind"], first["element"], first["chain"])
         return Cell(
@@ -199,6 +290,8 @@ def _promise(own: Runs) -> Cell:
             cause=first["sentence"],
             href=address(run.scheme, broken[0].mode, *where),
         )
+    if any(each.only_misses_targets for each in own):
+        return Cell("Off target", "availability falls short", tone="bad")
     if run.verdict == "partial":
         return Cell("Partly kept", f"as declared: {_declared(run.plan)}", tone="warn")
     if run.scheme == "unprotected":
@@ -206,6 +299,8 @@ def _promise(own: Runs) -> Cell:
     if run.untested:
         left = joined([KIND_NAMES[kind].lower() for kind in run.untested])
         return Cell("Kept as far as tried", f"not tried: {left}", tone="warn")
+    if run.scheme == "mixed":
+        return Cell("Kept", "for each chain's own scheme", tone="good")
     kinds = joined([PROMISED_NAMES[kind] for kind in promised_kinds(run.plan)])
     return Cell("Kept", f"for {kinds}", tone="good")
 
@@ -214,6 +309,8 @@ def _declared(plan: Plan) -> str:
     def parts() -> Iterator[str]:
         if points := {point for chain in plan.chains for point in chain.single_points}:
             yield counted(len(points), "weak point")
+        if misses := sum(len(chain.misses) for chain in plan.chains):
+            yield counted(misses, "missed target")
         if plan.unserved:
             yield counted(len(plan.unserved), "unserved chain")
 

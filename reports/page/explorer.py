@@ -1,7 +1,7 @@
 """The recorded results that the page's failure explorer shows, packed for JSON.
 
 Nodes, links and chains are named by their places in the scenario. The lists' fields
-are named again in web/records.js, which unpacks them.
+are named again in scripts/records.js, which unpacks them.
 """
 
 from collections import defaultdict
@@ -155,16 +155,17 @@ def run_data(run: Run, most: int | None) -> dict[str, Any]:
     listed = _by_failure(outcomes.assign(timeline=chosen), OUTCOME_FIELDS)
     overloads = _by_failure(_overloads(run, failures, most), OVERLOAD_FIELDS)
     healthy = run.chains.assign(place=chains.get_indexer(pd.Index(run.chains["chain"])))
-    loads = run.link_loads.groupby("link")["healthy"].max()
+    loads = run.link_loads.groupby("link")[["healthy", "healthy_mbps"]].max()
+    loads = loads.reindex(list(run.plan.scenario.link_by_id)).round(4)
+    fields = ["place", "latency_ms", "backup_latency_ms", "chain_mode"]
+    fields += ["chain_scheme"] * (run.scheme == "mixed")
     rows = zip(failures["failure"], records(failures[FAILURE_FIELDS]), strict=True)
     return {
         "failures": [(*row, listed[number], overloads[number]) for number, row in rows],
         "overloads": overloads[HEALTHY],
         "violations": int((run.violations["failure"] == HEALTHY).sum()),
-        "chains": records(
-            healthy[["place", "latency_ms", "backup_latency_ms", "chain_mode"]]
-        ),
-        "loads": _values(loads.reindex(list(run.plan.scenario.link_by_id)).round(4)),
+        "chains": records(healthy[fields]),
+        "loads": records(loads),
         "steps": steps,
         "timelines": timelines,
     }
@@ -191,7 +192,8 @@ def _listed_outcomes(
         return rows
     keep = rows.groupby("failure").cumcount() < most
     # The verdict links to these, so they stay whatever their rank.
-    for case in filter(None, (run.worst_outage, run.tightest_latency, run.worst_loss)):
+    cases = (*run.worst_outage_by_mode.values(), run.tightest_latency, run.worst_loss)
+    for case in filter(None, cases):
         keep |= (rows["failure"] == case.failure) & (rows["chain"] == case.chain)
     return rows[keep]
 

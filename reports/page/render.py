@@ -14,11 +14,13 @@ from planning.new_links import suggest_links
 from reports import words
 from reports.figures.gallery import Picture
 from reports.figures.style import SCHEME_COLOURS
+from reports.measures.advice import cheapest_means
 from reports.measures.contents import Contents
 from reports.measures.runs import one_per_scheme
 from reports.measures.weak_points import weak_points
 from reports.page import explorer
 from reports.page.assumptions import assumptions
+from reports.page.build_tables import build_tables
 from reports.page.comparison import comparison
 from reports.page.sweep_tables import sweep_tables
 from reports.page.table import MOST_ROWS, Table
@@ -65,6 +67,8 @@ def render_page(contents: Contents, pictures: Mapping[str, Picture]) -> str:
 def _tables(contents: Contents) -> dict[str, Table]:
     """The tables that have rows, by name."""
     tables = sweep_tables(contents.runs)
+    if contents.advised:
+        tables += build_tables(contents.runs, contents.advised)
     if contents.availability:
         tables.append(availability_table(contents.availability))
     if contents.drills:
@@ -103,6 +107,7 @@ def _environment() -> Environment:
     )
     environment.globals.update(
         words=words,
+        cheapest_means=cheapest_means,
         counted=counted,
         listed=listed,
         address=explorer.address,

@@ -1,6 +1,6 @@
 """The page's tables of the sweep."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import pandas as pd
 
@@ -15,7 +15,7 @@ FAILED = {"run": "Plan", "what": "Failure"}
 
 def sweep_tables(runs: Sequence[Run]) -> list[Table]:
     risks = (_breaches, _unserved, _weak_points, _overloads, _cuts)
-    details = (_chains, _failures, _links, _placement)
+    details = (_chains, _failures, _links)
     return [make(runs) for make in (*risks, *details) if runs]
 
 
@@ -32,7 +32,7 @@ def _stacked(
 
 def _breaches(runs: Sequence[Run]) -> Table:
     def rows_of(run: Run) -> pd.DataFrame:
-        return run.breaches[~run.breaches["declared"]]
+        return run.faults[~run.faults["declared"]]
 
     return Table(
         "surprises",
@@ -100,7 +100,8 @@ def _overloads(runs: Sequence[Run]) -> Table:
     return Table(
         "overloads",
         "Overloads",
-        "Load and capacity are Mbit/s for a link and requests for a function. Least "
+        "Load and capacity are Mbit/s for a link or a throughput, and requests for a "
+        "function. Least "
         "delivered is the worst-off chain's share of its traffic under that failure, "
         "when links are shared fairly. An overload with no length does not end.",
         _stacked(runs, rows_of, "excess"),
@@ -170,25 +171,27 @@ def _failures(runs: Sequence[Run]) -> Table:
 
 
 def _links(runs: Sequence[Run]) -> Table:
-    rows = _stacked(runs, lambda run: run.link_loads, "peak")
-    rows = rows[rows["peak"] > 0]
+    rows = _stacked(runs, lambda run: run.link_loads, "peak", "peak_mbps")
+    rows = rows[rows["peak_mbps"] > 0]
+    columns = {
+        "run": "Plan",
+        "link": "Link",
+        "to_node": "Towards",
+        "capacity_mbps": "Has, Mbit/s",
+        "healthy_mbps": "Carries, Mbit/s",
+        "peak_mbps": "Needs, Mbit/s",
+        "peak": "Peak, %",
+        "what": "Set by",
+    }
     return Table(
         "links",
-        "Link capacity needed",
+        "Link loads",
         "Each link direction in use, and the capacity that would have sufficed for "
         "every failure tried.",
         rows.assign(peak=100 * rows["peak"]),
-        {
-            "run": "Plan",
-            "link": "Link",
-            "to_node": "Towards",
-            "capacity_mbps": "Has, Mbit/s",
-            "healthy_mbps": "Carries, Mbit/s",
-            "peak_mbps": "Needs, Mbit/s",
-            "peak": "Peak, %",
-            "what": "Set by",
-        },
+        columns,
         "links.csv",
+        optional=("capacity_mbps", "peak"),
     )
 
 
@@ -207,32 +210,4 @@ def _cuts(runs: Sequence[Run]) -> Table:
         {"scheme": "Plan", "chain": "Chain", "rate_mbps": "Mbit/s", "what": "Pair"},
         "cuts.csv",
         linked=False,
-    )
-
-
-def _placement(runs: Sequence[Run]) -> Table:
-    def rows() -> Iterator[tuple]:
-        for plan in (run.plan for run in one_per_scheme(runs)):
-            for name in plan.active_nodes:
-                own = [i for i in plan.instances if i.node == name and i.count]
-                used = sum(
-                    i.count * plan.scenario.function(i.function).cores for i in own
-                )
-                listed = ", ".join(f"{i.count} {i.function}" for i in own)
-                yield (
-                    plan.scheme,
-                    name,
-                    listed,
-                    used,
-                    plan.scenario.node_by_id[name].cores,
-                )
-
-    names = ["Plan", "Node", "Instances", "Cores used", "Cores"]
-    return Table(
-        "placement",
-        "What runs where",
-        "The function instances on each active node.",
-        pd.DataFrame(list(rows()), columns=names),
-        {name: name for name in names},
-        "plans/",
     )

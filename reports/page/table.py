@@ -1,9 +1,10 @@
 """A table of the page, which its script sorts and filters."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from reports.page.explorer import address, records
@@ -22,7 +23,8 @@ class Table:
     """`rows` has the worst first. `columns` maps the columns shown to their headings.
 
     `run` and `what` are made from a row's scheme and mode, and its kind and element.
-    `source` is the file that has every row.
+    `source` is the file that has every row. An `optional` column is left out where
+    it has no finite number and no text.
     """
 
     name: str
@@ -32,6 +34,7 @@ class Table:
     columns: Mapping[str, str]
     source: str
     linked: bool = True
+    optional: Collection[str] = ()
 
     def data(self) -> dict[str, Any]:
         """The first MOST_ROWS rows, with the explorer's address for each."""
@@ -45,16 +48,32 @@ class Table:
             chains = rows["chain"] if "chain" in rows else [""] * len(rows)
             where = (rows[name] for name in ("scheme", "mode", "kind", "element"))
             links = list(map(address, *where, chains))
+        columns = {
+            name: title
+            for name, title in self.columns.items()
+            if name not in self.optional or _has_values(rows[name])
+        }
         return {
             "columns": [
                 {
                     "title": title,
                     "numeric": pd.api.types.is_numeric_dtype(rows[name]),
-                    "digits": 5 if name in NINES else 2,
+                    "digits": 5 if name in (*NINES, "min_availability") else 2,
                     "linked": name == "what" and self.linked,
                 }
-                for name, title in self.columns.items()
+                for name, title in columns.items()
             ],
-            "rows": records(rows[list(self.columns)]),
+            "rows": records(rows[list(columns)]),
             "links": links,
         }
+
+
+def _has_values(column: pd.Series) -> bool:
+    if pd.api.types.is_numeric_dtype(column):
+        return bool(np.isfinite(column).any())
+    return bool((column != "").any())
+
+
+def rounded_down(shares: Any) -> Any:
+    """To the decimals shown, so that no chain reads as perfect through rounding."""
+    return (shares * 1e7).round(4) // 1 / 1e7

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from reports.page.table import NINES, Table
+from reports.page.table import NINES, Table, rounded_down
 from reports.words import failure_name
 from simulator.availability.result import Availability
 from simulator.drills.result import DrillResult
@@ -19,8 +19,7 @@ def availability_table(results: Sequence[Availability]) -> Table:
     )
     rows = rows.merge(blame[[*keys, "blamed"]], on=keys, how="left")
     shares = ["availability", "availability_low", "analytic_availability"]
-    # Rounded down, so that no chain reads as perfect through rounding.
-    rows[shares] = (rows[shares] * 1e7).round(4) // 1 / 1e7
+    rows[shares] = rounded_down(rows[shares])
     rows[NINES] *= 100
     causes = ("switchover", "unprotected", "endpoint")
     return Table(

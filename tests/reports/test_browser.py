@@ -124,7 +124,7 @@ def test_page_fits_a_phone_and_prints_without_controls(
 ) -> None:
     page = visit(nsfnet_folder, width=360)
     assert page.evaluate("document.documentElement.scrollWidth") == 360
-    assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [1] * 5
+    assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [1] * 6
     page.emulate_media(media="print")
     assert page.is_visible(".comparison")
     assert page.is_hidden("#zoom-in")

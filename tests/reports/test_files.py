@@ -23,7 +23,7 @@ from simulator.sweep.run import simulate
 from tests.reports.cases import MATHS, no_plan, reported, unprotected_diamond
 from tests.simulator.cases import chain, diamond, fail, nsfnet, played
 
-FIGURES = {"survival", "latency", "outages", "link-load", "heat-map"}
+FIGURES = {"survival", "latency", "outages", "link-load", "heat-map", "cost-downtime"}
 
 
 def contents(folder: Path) -> dict[str, bytes]:

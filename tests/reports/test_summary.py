@@ -10,7 +10,8 @@ import pytest
 from planning.plan import Failure, Unserved
 from reports.measures.advice import choose, headline
 from reports.measures.runs import runs_of
-from reports.measures.summary import comparison_text, summary_table
+from reports.measures.summary import summary_table
+from reports.measures.terminal import comparison_text
 from reports.measures.weak_points import weak_points
 from reports.notebook import plan_html, plan_table
 from reports.words import number, percent

@@ -6,6 +6,7 @@ from typing import Any
 from chainproof.commands.common.options import add_seed, positive_float
 from planning.plan import Plan
 from planning.solve import DEFAULT_TIME_LIMIT_S, METHODS
+from reports.words import objective_name
 from scenarios.files.error_list import counted
 
 SCENARIO_HELP = "a scenario file, a network file, nsfnet or topohub:NAME"
@@ -42,10 +43,21 @@ def outcome(plan: Plan) -> str:
     took = f"in {plan.solve_s or 0:.1f} s"
     if not plan.found:
         return f"{plan.scheme}: {plan.status}, {took}"
-    what = counted(len(plan.active_nodes), "active node")
-    bound = f"{plan.bound:g}"
-    if plan.scenario.planning.objective == "load":
-        what = f"highest link utilisation {100 * (plan.objective or 0):.4g}% on {what}"
-        bound = f"{100 * (plan.bound or 0):.4g}%"
-    proof = "" if plan.status == "optimal" else f" (bound {bound}, gap {plan.gap:.1%})"
+    nodes = counted(len(plan.active_nodes), "active node")
+    what = {
+        "nodes": nodes,
+        "load": f"highest link utilisation {_in_unit(plan, plan.objective)} on {nodes}",
+        "bandwidth": f"{_in_unit(plan, plan.objective)} reserved on {nodes}",
+        "cost": f"cost {_in_unit(plan, plan.objective)} on {nodes}",
+    }[plan.scenario.planning.objective]
+    proof = ""
+    if plan.status != "optimal" and plan.gap is not None:
+        proof = f" (bound {_in_unit(plan, plan.bound)}, gap {plan.gap:.1%})"
     return f"{plan.scheme}: {plan.status}, {what}{proof}, {took}"
+
+
+def _in_unit(plan: Plan, value: float | None) -> str:
+    value, objective = value or 0, plan.scenario.planning.objective
+    if objective == "load":
+        return f"{100 * value:.4g}%"
+    return f"{value:g}" if objective == "nodes" else objective_name(plan, value)

@@ -21,5 +21,5 @@ def execute(args: argparse.Namespace) -> int:
     page = build_report(args.folder)
     for sentence in stale_results(args.folder):
         out.print(sentence)
-    out.print(f"Wrote {page}, with summary.csv and figures/ beside it.")
+    out.print(f"Wrote {page}, with its tables and figures/ beside it.")
     return 0

@@ -11,10 +11,12 @@ from chainproof.console import out, progress
 from planning.plan import Plan
 from planning.plan_file import save_plan
 from planning.solve import export_model, solve
+from reports.words import amount, bandwidth_phrase, mix_phrase, money, number
 from scenarios.files.error_list import counted, listed
 from scenarios.model.settings import PLAN_SCHEMES
 
 NO_PLAN = 3
+MOST_REASONS = 10
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -57,18 +59,40 @@ def _print_details(plan: Plan) -> None:
         out.print(plan.reason)
     if plan.active_nodes:
         out.print(f"Active nodes: {listed(plan.active_nodes, 20)}.")
-    held = plan.reserved
-    if held and plan.backup_capacity == "shared" and held.dedicated_backup_mbps:
-        out.print(
-            f"Backups reserve {held.backup_mbps:,.0f} Mbit/s over all links; dedicated "
-            f"capacity on the same routes would take {held.dedicated_backup_mbps:,.0f}."
-        )
+    _print_price(plan)
+    if plan.scheme == "mixed" and plan.chains:
+        out.print(f"Chains: {mix_phrase(plan)}.")
     if exposed := [chain.id for chain in plan.chains if chain.single_points]:
         out.print(
             f"Single points of failure remain for {counted(len(exposed), 'chain')}: "
             f"{listed(exposed)}."
         )
-    for chain in plan.unserved[:10]:
-        out.print(f"Not served: {chain.id}: {chain.reason}.")
-    if len(plan.unserved) > 10:
-        out.print(f"The plan file lists all {len(plan.unserved)} unserved chains.")
+    misses = [(chain.id, miss.reason) for chain in plan.chains for miss in chain.misses]
+    _print_some("Target missed", misses, "missed targets")
+    unserved = [(chain.id, chain.reason) for chain in plan.unserved]
+    _print_some("Not served", unserved, "unserved chains")
+
+
+def _print_price(plan: Plan) -> None:
+    if cost := plan.cost:
+        out.print(
+            f"Cost: {money(cost.total, plan.scenario)}, of which sites "
+            f"{amount(cost.sites)}, cores {amount(cost.cores)} and bandwidth "
+            f"{amount(cost.bandwidth)}."
+        )
+    if not (held := plan.reserved):
+        return
+    words = [f"{number(held.total_mbps, 1)} Mbit/s", bandwidth_phrase(plan)]
+    out.print(f"Reserved over all links: {'; '.join(filter(None, words))}.")
+    if plan.backup_capacity == "shared" and held.dedicated_backup_mbps:
+        out.print(
+            f"Backups reserve {held.backup_mbps:,.0f} Mbit/s over all links; dedicated "
+            f"capacity on the same routes would take {held.dedicated_backup_mbps:,.0f}."
+        )
+
+
+def _print_some(heading: str, reasons: list[tuple[str, str]], plural: str) -> None:
+    for chain, reason in reasons[:MOST_REASONS]:
+        out.print(f"{heading}: {chain}: {reason.rstrip('.')}.")
+    if len(reasons) > MOST_REASONS:
+        out.print(f"The plan file lists all {len(reasons):,} {plural}.")

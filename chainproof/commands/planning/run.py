@@ -7,7 +7,7 @@ from chainproof.commands.common import options, planner
 from chainproof.commands.common.scenario import add_scenario_options, scenario_options
 from chainproof.console import err, out, progress
 from chainproof.job import default_schemes, run_job
-from reports.measures.summary import comparison_text
+from reports.measures.terminal import comparison_text
 from scenarios.files.error_list import counted
 from scenarios.files.yaml_and_json import Document
 from scenarios.load import EXAMPLE, scenario_of
@@ -69,7 +69,7 @@ def _introduce(args: argparse.Namespace) -> Scenario:
 def execute(args: argparse.Namespace) -> int:
     scenario = _introduce(args)
     chosen = args.scheme or default_schemes(scenario)
-    results = run_job(
+    contents = run_job(
         scenario,
         args.out,
         schemes=[scheme for scheme in PLAN_SCHEMES if scheme in chosen],
@@ -81,6 +81,6 @@ def execute(args: argparse.Namespace) -> int:
         stage=progress,
         planned=lambda plan: err.print(f"Planned {planner.outcome(plan)}."),
     )
-    out.print(f"\n{comparison_text(results).rstrip()}\n")
+    out.print(f"\n{comparison_text(contents.results, contents.runs).rstrip()}\n")
     out.print(f"Report: {args.out / 'report.html'}")
     return 0

@@ -170,7 +170,7 @@ class Explorer {
     const { records, run, failure, chain, row } = this.view;
     const struck = failure ? records.struck(run, failure) : { links: [], nodes: [] };
     const overloads = (failure ?? run).overloads.map(asOverload);
-    const functions = overloads.filter(({ type }) => type === "function");
+    const functions = overloads.filter(({ type }) => type in FUNCTION_UNITS);
     const copies = run.routes[chain] ?? [];
     return {
       geographic: records.geographic,
@@ -179,7 +179,11 @@ class Explorer {
       failedLinks: new Set(struck.links),
       failedNodes: new Set(struck.nodes),
       overloadedLinks: new Set(overloads.map(({ link }) => link)),
-      overloadedNodes: new Set(functions.map(({ resource }) => records.hostOf(run, resource))),
+      overloadedNodes: new Set(
+        functions.map(({ resource }) =>
+          records.hostOf(run, resource.replace(/(:standby)?(:throughput)?$/, "")),
+        ),
+      ),
       routes: copies.length ? mapRoutes(copies, failure, row) : [],
       captions: chain === null ? new Map() : mapCaptions(records.chains[chain], copies),
     };

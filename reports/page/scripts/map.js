@@ -46,6 +46,8 @@ class NetworkMap {
   // and `overloadedLinks`, `routes` to draw, and `captions` by node.
   setScene(scene) {
     this.scene = scene;
+    // A link with no limit has no share of one, and is drawn against the busiest link.
+    const busiest = scene.loads.reduce((most, { mbps }) => Math.max(most, mbps), 0) || 1;
     this.linkShapes.forEach((shape, at) => {
       const flags = {
         link: true,
@@ -53,8 +55,10 @@ class NetworkMap {
         overloaded: scene.overloadedLinks.has(at),
       };
       shape.setAttribute("class", classes(flags));
-      shape.firstChild.textContent = `${this.links[at].id}: ${number(100 * scene.loads[at], 0)}% loaded with nothing failed`;
-      shape.lastChild.setAttribute("stroke-width", 1 + 5 * Math.min(1, scene.loads[at]));
+      const { share, mbps } = scene.loads[at];
+      const load = share === null ? `${number(mbps, 1)} Mbit/s` : `${number(100 * share, 0)}% loaded`;
+      shape.firstChild.textContent = `${this.links[at].id}: ${load} with nothing failed`;
+      shape.lastChild.setAttribute("stroke-width", 1 + 5 * Math.min(1, share ?? mbps / busiest));
     });
     this.nodeShapes.forEach((shape, at) => {
       const flags = {

@@ -5,6 +5,7 @@ const STANDINGS = {
   declared: "The plan declares this weak point.",
   surprise: "A surprise: the scheme promises to survive this.",
 };
+const FUNCTION_UNITS = { function: "requests", standby: "requests", throughput: "Mbit/s" };
 const OUTCOME_TONES = { lost: "bad", recovered: "good" };
 
 function tally({ lost, recovered, endpoint, violations }) {
@@ -21,7 +22,7 @@ function overloadList(overloads, total) {
   const items = overloads
     .map(asOverload)
     .map(({ resource, type, load, capacity, duration: ms }) => {
-      const unit = { link: "Mbit/s", function: "requests" }[type] ?? type;
+      const unit = { link: "Mbit/s", ...FUNCTION_UNITS }[type] ?? type;
       const lasting = ms === null ? "" : `, for ${duration(ms)}`;
       return html(
         "li",
@@ -60,7 +61,9 @@ function failureSummary({ records, run, failure, rows }) {
       : "No chain is interrupted.";
   const promise =
     STANDINGS[failure.standing] ??
-    `The scheme ${failure.promised ? "promises" : "does not promise"} to survive this.`;
+    (run.scheme === "mixed"
+      ? `${failure.promised ? "Some chain's scheme promises" : "No chain's scheme promises"} to survive this.`
+      : `The scheme ${failure.promised ? "promises" : "does not promise"} to survive this.`);
   const cut =
     rows.length < touched
       ? ` Listed: the worst ${number(rows.length)} of the ${number(touched)} chains it touches.`
@@ -177,7 +180,7 @@ function chainRoutes({ records, run, failure, row, chain: place }) {
       title,
       html("p", { class: "bad" }, `Not served: ${run.unserved[place] ?? "the plan leaves it out"}`),
     ];
-  const { latency, backupLatency, mode } = run.healthy.get(place);
+  const { latency, backupLatency, mode, scheme } = run.healthy.get(place);
   const used = failure && !isDown(row) ? sidesInUse(copies, row) : [];
   // A segment within one node has no route, and so no side to speak of.
   const sides = new Set(used.filter((_, at) => copies.some(([, segments]) => segments[at].length)));
@@ -209,12 +212,8 @@ function chainRoutes({ records, run, failure, row, chain: place }) {
     );
   const budget =
     chain.budget === null ? "no latency budget" : `latency budget ${number(chain.budget)}\u00a0ms`;
-  title.append(
-    html(
-      "span",
-      { class: "note" },
-      ` ${number(chain.rate)} Mbit/s, ${budget}${mode === run.mode ? "" : `, always ${mode}`}`,
-    ),
-  );
+  const always = mode === run.mode ? "" : `, always ${mode}`;
+  const own = scheme ? `, ${scheme}${mode === "none" ? "" : ` ${mode}`}` : always;
+  title.append(html("span", { class: "note" }, ` ${number(chain.rate)} Mbit/s, ${budget}${own}`));
   return [title, html("dl", { class: "sides" }, lines)];
 }

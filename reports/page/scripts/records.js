@@ -33,7 +33,7 @@ class Records {
     if (!this.loaded.has(place)) {
       const [scheme, mode] = this.runs[place];
       const run = block(`run-${place}`);
-      const healthy = run.chains.map(named("chain latency backupLatency mode"));
+      const healthy = run.chains.map(named("chain latency backupLatency mode scheme"));
       this.loaded.set(place, {
         ...run,
         ...block(`plan-${scheme}`),
@@ -41,6 +41,7 @@ class Records {
         scheme,
         mode,
         failures: run.failures.map(asFailure),
+        loads: run.loads.map(named("share mbps")),
         healthy: new Map(healthy.map((row) => [row.chain, row])),
       });
     }
