@@ -36,7 +36,7 @@ RESERVED = (
     *("study", "scheme", "seed", "status", "objective", "bound", "promise", "unserved"),
     *("promised_failures", "starving_failures", "slowing_failures", "metric", "runs"),
     *("optimal", "feasible", "infeasible", "unknown", "n", "mean", "error", "low"),
-    *("high", "position", "at"),
+    *("high", "position", "at", "bound_mbps", "least_bandwidth_proved"),
 )
 Level = str | float | int | bool
 Metric = Literal[
@@ -50,6 +50,14 @@ Metric = Literal[
     "losing_failures",
     "overloading_failures",
     "solve_s",
+    "cores_used",
+    "cost_total",
+    "cost_sites",
+    "cost_cores",
+    "cost_bandwidth",
+    "mean_downtime_s_per_year",
+    "worst_downtime_s_per_year",
+    "chains_off_target",
 ]
 
 

@@ -1,17 +1,23 @@
 """One point of a study: plan it, simulate the plan, and measure both."""
 
+import math
 from dataclasses import replace
 from statistics import fmean
 from typing import Any, NamedTuple
+
+import pandas as pd
 
 from planning.check import Audit
 from planning.plan import Copy, Plan
 from planning.plan_file import plan_to_dict
 from planning.solve import Method, solve
+from reports.measures.levels import service_levels
+from reports.words import bandwidth_is_least
 from scenarios.load import scenario_from_dict
 from scenarios.model.settings import Mode, PlanScheme
 from scenarios.schema.dump import scenario_to_dict
 from scenarios.study import Point, StudyFile
+from simulator.sweep.result import Results
 from simulator.sweep.run import simulate
 from simulator.verdict.judge import judge
 
@@ -88,17 +94,30 @@ def _hops(copies: list[Copy]) -> float | None:
     )
 
 
+def _utilisations(plan: Plan) -> dict[str, float]:
+    """Over the link directions that have a limit, if any do."""
+    limited = sum(link.capacity_mbps < math.inf for link in plan.scenario.links)
+    if not limited:
+        return {}
+    shares = Audit(plan).utilisations
+    return {
+        "mean_utilisation": round(sum(shares) / (2 * limited), 9),
+        "max_utilisation": round(max(shares, default=0), 9),
+    }
+
+
 def _planned(plan: Plan) -> dict[str, Any]:
     assert plan.reserved is not None
-    shares = Audit(plan).utilisations
+    bound_mbps, parts = plan.reserved.bound_mbps, vars(plan.cost) if plan.cost else {}
     return {
         "active_nodes": len(plan.active_nodes),
         "unserved": len(plan.unserved),
-        "reserved_mbps": round(
-            plan.reserved.primary_mbps + plan.reserved.backup_mbps, 3
-        ),
-        "mean_utilisation": round(sum(shares) / (2 * len(plan.scenario.links)), 9),
-        "max_utilisation": round(max(shares, default=0), 9),
+        "reserved_mbps": round(plan.reserved.total_mbps, 3),
+        "bound_mbps": None if bound_mbps is None else round(bound_mbps, 3),
+        "least_bandwidth_proved": int(bandwidth_is_least(plan)),
+        "cores_used": sum(map(plan.cores, plan.instances)),
+        **{f"cost_{part}": round(value, 6) for part, value in parts.items()},
+        **_utilisations(plan),
         "primary_hops": _hops([chain.primary for chain in plan.chains]),
         "backup_hops": _hops([chain.backup for chain in plan.chains if chain.backup]),
     }
@@ -119,4 +138,19 @@ def _simulated(plan: Plan, mode: Mode | None) -> dict[str, Any]:
         "worst_switchover_ms": float(recovered["outage_ms"].max())
         if len(recovered)
         else None,
+    } | _levels(results, verdict.breaches)
+
+
+def _levels(results: Results, breaches: pd.DataFrame) -> dict[str, Any]:
+    """Each chain in the mode that serves it worst."""
+    downtime_s = "downtime_s_per_year"
+    worst = results.chains.sort_values(downtime_s).drop_duplicates("chain", keep="last")
+    row: dict[str, Any] = {
+        "chains_off_target": int(
+            (~service_levels(results.plan, worst, breaches)["met"]).sum()
+        )
     }
+    if len(worst):
+        row["mean_downtime_s_per_year"] = round(float(worst[downtime_s].mean()), 6)
+        row["worst_downtime_s_per_year"] = round(float(worst[downtime_s].max()), 6)
+    return row

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import seaborn as sns
@@ -10,13 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 
 from reports.figures.style import INK, SCHEME_COLOURS, figure_style, label, save_figure
 from reports.studies.table import STATUSES
 
 PANELS_PER_FIGURE = 9
-MARKERS = "osD^"
+MARKERS = "osD^P"
 STATUS_LOOKS = {
     "optimal": ("#dde2e8", "proved optimal"),
     "feasible": ("#b9a3d6", "timed out with a plan"),
@@ -34,6 +35,15 @@ AXIS_LABELS = {
     "losing_failures": "Promised failures that lose a chain",
     "overloading_failures": "Promised failures that overload a link",
     "solve_s": "Solve time (s)",
+    "cores_used": "Cores",
+    "cost_total": "Cost",
+    "cost_sites": "Cost of sites",
+    "cost_cores": "Cost of cores",
+    "cost_bandwidth": "Cost of bandwidth",
+    "mean_downtime_s_per_year": "Mean chain's downtime (s a year)",
+    "worst_downtime_s_per_year": "Worst chain's downtime (s a year)",
+    "chains_off_target": "Chains that miss a target",
+    "planning.max_active_nodes": "Most active nodes allowed",
     "network.defaults.cores": "Cores per node",
     "network.defaults.capacity_mbps": "Link capacity (Mbit/s)",
     "workload.generate.users": "Users per chain",
@@ -138,6 +148,8 @@ def _draw_means(
     metric = rows["metric"].iloc[0]
     if metric.endswith("utilisation"):
         plot.yaxis.set_major_formatter(PercentFormatter(1))
+    elif rows["mean"].max() >= 10_000:
+        plot.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     plot.set(xlabel="", ylabel=AXIS_LABELS.get(metric, metric))
     plot.tick_params(labelbottom=False)
     plot.grid(False, axis="x")
@@ -175,7 +187,6 @@ def _add_legend(figure: Figure, hues: Mapping[str, str]) -> None:
         Line2D([], [], color=colour, marker=_marker(level, index), label=level)
         for index, (level, colour) in enumerate(hues.items())
     ]
-    series += [Line2D([], [], linestyle="", label=" ")] * (4 - len(series))
     statuses = [
         Patch(color=colour, label=words) for colour, words in STATUS_LOOKS.values()
     ]
@@ -200,6 +211,11 @@ def _add_legend(figure: Figure, hues: Mapping[str, str]) -> None:
         ),
         Line2D([], [], linestyle="", label="Strips: how the runs of each point ended"),
     ]
-    figure.legend(
-        handles=series + statuses + marks, loc="outside lower center", ncols=3
+    # The legend fills its columns in turn, so they are made equally long.
+    blank, rows = (
+        Line2D([], [], linestyle="", label=" "),
+        max(len(series), len(statuses)),
     )
+    columns: list[list[Any]] = [series, statuses, marks]
+    handles = [h for own in columns for h in (*own, *[blank] * (rows - len(own)))]
+    figure.legend(handles=handles, loc="outside lower center", ncols=3)

@@ -25,6 +25,16 @@ MEASURES: Mapping[str, type] = {
     "starving_failures": float,
     "slowing_failures": float,
     "worst_switchover_ms": float,
+    "bound_mbps": float,
+    "least_bandwidth_proved": float,
+    "cores_used": float,
+    "cost_total": float,
+    "cost_sites": float,
+    "cost_cores": float,
+    "cost_bandwidth": float,
+    "mean_downtime_s_per_year": float,
+    "worst_downtime_s_per_year": float,
+    "chains_off_target": float,
 }
 
 

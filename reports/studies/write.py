@@ -1,5 +1,6 @@
 """Writing a study's tables and figures."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -27,12 +28,15 @@ def write_study(study: Study, table: pd.DataFrame, folder: Path) -> None:
     write_csv(table, folder / "study.csv")
     x = x_factor(study)
     panels = [name for name in study.factors if name != x]
+    metrics: Sequence[str] = study.settings.figures
+    if "figures" not in study.settings.model_fields_set and table["cost_total"].count():
+        metrics = ("cost_total", *metrics)
     summaries = [
         summarise(table, [*study.factors, "scheme"], metric)
-        for metric in dict.fromkeys(study.settings.figures or ("active_nodes",))
+        for metric in dict.fromkeys(metrics or ("active_nodes",))
     ]
     write_csv(pd.concat(summaries), folder / "study_summary.csv")
-    for summary in summaries if study.settings.figures else ():
+    for summary in summaries if metrics else ():
         save_study_figures(
             summary if x else summary.assign(study=study.name),
             folder / "figures",

@@ -15,7 +15,7 @@ from reports.studies.paper.claims import Claim
 from reports.studies.paper.page import paper_page
 from reports.studies.paper.readings import FACTORS, READINGS, Reading
 from reports.studies.paper.tables import paper_model_sizes
-from reports.studies.paper.verdicts import verdict
+from reports.studies.paper.verdicts import claims_table, verdict
 from reports.studies.table import MEASURES, summarise
 from scenarios.study import load_study, paper_studies
 from simulator.storage.csv_file import read_csv
@@ -169,9 +169,33 @@ def test_the_papers_model_size_by_hand():
     assert paper_model_sizes()["end-to-end"][0] == 341_488 + 341_390
 
 
-def test_the_page_in_the_docs_is_made_from_the_kept_table():
+def kept_table():
+    """With empty columns for any measure that is newer than the table."""
     numbers = dict.fromkeys((FACTORS["cores"], FACTORS["users"]), float)
-    table = read_csv(KEPT / "study.csv", {**MEASURES, **numbers, "seed": int})
+    types = {**MEASURES, **numbers, "seed": int}
+    table = read_csv(KEPT / "study.csv", types, optional=MEASURES)
+    return table.assign(**{name: math.nan for name in MEASURES if name not in table})
+
+
+def test_a_proved_least_bandwidth_decides_the_claims_on_routes():
+    table = kept_table()
+    table = table[table["seed"] <= 2].assign(status="optimal")
+    hops = table["study"] == "hops"
+    small = table[FACTORS["cores"]] == 2
+    # Paths halve as cores rise, against the claim that they keep their length.
+    table["primary_hops"] = small.map({True: 8, False: 4}).where(hops)
+
+    def judged(proved):
+        claims = claims_table(table.assign(least_bandwidth_proved=proved))
+        return claims[claims["claim"].str.startswith("Primary paths")]["verdict"].item()
+
+    assert judged(0) == "not decidable: tied optima"
+    assert judged(1) == "not reproduced"
+    assert judged((~small).astype(int)) == "not decidable: tied optima"
+
+
+def test_the_page_in_the_docs_is_made_from_the_kept_table():
+    table = kept_table()
     run = json.loads((KEPT / "study.json").read_text())
     assert paper_page(table, run) == (KEPT / "study.md").read_text(encoding="utf-8")
     assert len(table) == 10 * sum(

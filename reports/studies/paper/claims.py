@@ -23,7 +23,11 @@ U, VL, VN, E2E = "unprotected", "virtual-link", "virtual-node", "end-to-end"
 
 @dataclass(frozen=True)
 class Claim:
-    """`rests_on` names what the text leaves open that could account for a mismatch."""
+    """`rests_on` names what the text leaves open that could account for a mismatch.
+
+    `by_routes` marks a claim on path lengths or link use, for which the least
+    bandwidth settles a tie.
+    """
 
     section: str
     text: str
@@ -31,6 +35,7 @@ class Claim:
     rests_on: Literal["", "link delays", "the solver", "tied optima", "its wording"] = (
         ""
     )
+    by_routes: bool = False
 
 
 def _scheme(name: str) -> Where:
@@ -81,6 +86,7 @@ VOIP: dict[str, Any] = {"traffic": "voip"}
 VIDEO: dict[str, Any] = {"traffic": "video"}
 MEDIUM = ["voip", "video"]
 FIG8: dict[str, Any] = {"study": "objectives"}
+ROUTES: dict[str, Any] = {"rests_on": "tied optima", "by_routes": True}
 DELAYS: dict[str, Any] = {"rests_on": "link delays"}
 
 CLAIMS = (
@@ -223,13 +229,13 @@ CLAIMS = (
         "7.3",
         "Primary paths keep their length as cores rise (2 to 12)",
         change(0, 0, _cores(12), _cores(2), study="hops", metric="primary_hops"),
-        "tied optima",
+        **ROUTES,
     ),
     Claim(
         "7.3, 8",
         "Backup paths get no shorter as cores rise",
         change(0, math.inf, _cores(12), _cores(2), study="hops", metric="backup_hops"),
-        "tied optima",
+        **ROUTES,
     ),
     Claim(
         "7.4",
@@ -247,7 +253,7 @@ CLAIMS = (
         "7.5",
         "VoIP, 2 cores: balancing cuts mean link use by 28% to 38%",
         _balancing("voip", 2, -38, -28),
-        "tied optima",
+        **ROUTES,
     ),
     Claim(
         "7.5",
@@ -259,7 +265,7 @@ CLAIMS = (
         "7.5",
         "Video, 2 cores: balancing cuts mean link use by 27% to 37%",
         _balancing("video", 2, -37, -27),
-        "tied optima",
+        **ROUTES,
     ),
     Claim(
         "7.5",
@@ -287,13 +293,13 @@ CLAIMS = (
         "7.5",
         "VoIP, 6 cores, most users: both objectives use links alike",
         _balancing("voip", 6, 0, 0, users=600),
-        "tied optima",
+        **ROUTES,
     ),
     Claim(
         "7.5",
         "Video, 6 cores: balancing gains 12% to 20%",
         _balancing("video", 6, -20, -12),
-        "tied optima",
+        **ROUTES,
     ),
     Claim(
         "7.5",
@@ -304,7 +310,7 @@ CLAIMS = (
         "7.5, 8",
         "Balancing helps links more on small nodes than on large",
         _balancing_gain,
-        "tied optima",
+        **ROUTES,
     ),
     Claim(
         "8",

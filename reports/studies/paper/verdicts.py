@@ -1,5 +1,7 @@
 """Each claim's figure under every reading of the paper, and its verdict."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from reports.studies.paper.claims import CLAIMS, Claim
@@ -27,12 +29,25 @@ def verdict(claim: Claim, findings: dict[tuple[str, str], Finding]) -> str:
     )
 
 
+def least_bandwidth_rows(table: pd.DataFrame) -> pd.DataFrame:
+    """The optima with the proved least bandwidth, where most of a grid's plans are."""
+    planned = table[table["active_nodes"].notna()]
+    proved = (planned["status"] == "optimal") & (planned["least_bandwidth_proved"] == 1)
+    return planned[proved & (proved.groupby(planned["study"]).transform("mean") > 0.5)]
+
+
 def claims_table(table: pd.DataFrame) -> pd.DataFrame:
     """A row for each claim: our figure under each reading, and the verdict."""
     readings = {key: reading(table, *key) for key in READINGS}
+    proved = least_bandwidth_rows(table)
+    untied = {key: reading(proved, *key) for key in READINGS}
     rows = []
     for claim in CLAIMS:
         findings = {key: claim.measure(data) for key, data in readings.items()}
+        if claim.by_routes:
+            settled = {key: claim.measure(data) for key, data in untied.items()}
+            if all(agrees is not None for _, agrees in settled.values()):
+                claim, findings = replace(claim, rests_on=""), settled
         figures = {
             ", ".join(key): f"{text} ✓" if agrees else text
             for key, (text, agrees) in findings.items()

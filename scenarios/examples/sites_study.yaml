@@ -1,0 +1,14 @@
+# How much bandwidth does each further site save?
+# Run with: chainproof study scenarios/examples/sites_study.yaml --jobs 2
+format: 1
+name: sites against bandwidth
+scenario: nsfnet
+preset: operator
+set:
+  planning.objective: bandwidth
+  planning.partial: false  # too few sites is then infeasible, rather than less protected
+  workload.generate.count: 40
+vary:
+  planning.max_active_nodes: [1, 2, 3, 4, 6, 8]
+time_limit_s: 10
+figures: [reserved_mbps, cost_total]
