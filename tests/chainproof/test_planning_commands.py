@@ -39,6 +39,21 @@ def test_run_does_the_whole_job_beside_a_users_own_packages(tmp_path):
     }
 
 
+def test_run_points_a_bare_network_to_the_preset(tmp_path, capsys):
+    words = ["--scheme", "unprotected", "--out", str(tmp_path)]
+    assert main(["run", str(RING), *words]) == 0
+    assert "add --preset operator" in capsys.readouterr().out
+    assert main(["run", str(INFEASIBLE), "--preset", "operator", *words]) == 2
+    assert "preset is for a network file" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("setting", ["costs.site", "=1", "costs..site=1", "a=[1"])
+def test_a_malformed_setting_is_a_usage_error(setting, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["run", "--set", setting])
+    assert "argument --set" in capsys.readouterr().err
+
+
 def test_an_infeasible_scheme_is_a_result_of_run_and_a_failure_of_plan(
     tmp_path, capsys
 ):
