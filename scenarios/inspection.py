@@ -1,5 +1,6 @@
 """What a scenario, network or plan file holds."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from scenarios.files.error_list import Problems
 from scenarios.files.yaml_and_json import Document
 from scenarios.load import holds_plan, name_of, scenario_in
 from scenarios.model.scenario import Scenario
+from scenarios.model.settings import UNLIMITED
 from scenarios.model.topology import Topology
 from scenarios.readers.raw_network import RawNetwork, RawNode
 from scenarios.readers.sources import combine, read_source
@@ -42,14 +44,19 @@ class Inspection:
             "cut_nodes": len(topology.cut_nodes),
             "risk_groups": len(scenario.risk_groups),
             "traffic_mbps": round(sum(self.rates_mbps), 6),
-            "min_capacity_mbps": min(capacities, default=None),
-            "max_capacity_mbps": max(capacities, default=None),
+            "min_capacity_mbps": _plain(min(capacities, default=None)),
+            "max_capacity_mbps": _plain(max(capacities, default=None)),
             "min_latency_ms": min(delays, default=None),
             "max_latency_ms": max(delays, default=None),
             "bridge_ids": [link.id for link in topology.bridges],
             "cut_node_ids": topology.cut_nodes,
             "notes": list(scenario.notes),
         }
+
+
+def _plain(capacity: float | None) -> float | str | None:
+    """JSON has no infinity."""
+    return UNLIMITED if capacity == math.inf else capacity
 
 
 def inspect_source(path_or_name: str | Path) -> Inspection:
@@ -78,7 +85,7 @@ def inspect_source(path_or_name: str | Path) -> Inspection:
 
 def _with_nodes(draft: RawNetwork) -> RawNetwork:
     """A table of traffic alone knows only the nodes at its ends."""
-    if not draft.nodes and not draft.links:
+    if not (draft.nodes or draft.links or draft.matrices):
         traffic: list[Any] = [*(entry for _, entry in draft.chains), *draft.demands]
         ends = (end for entry in traffic for end in (entry.source, entry.target))
         draft.nodes = [RawNode(id=end) for end in dict.fromkeys(ends)]

@@ -8,7 +8,7 @@ from typing import Any
 from scenarios.errors import InputError
 from scenarios.files.values import folded
 from scenarios.files.yaml_and_json import Place
-from scenarios.limits import MAX_PROBLEMS_SHOWN
+from scenarios.limits import MAX_PROBLEMS_SHOWN, MAX_PROBLEMS_SOUGHT
 
 # Stands in for a value already reported, so that checking can go on without it.
 REPORTED = "\ufffcreported\ufffc"
@@ -63,6 +63,8 @@ class Problems:
             self._troubled.add(())
             self._troubled.add(re.split(", (?:column|attribute) ", place)[0])
         self.messages.append(f"{self.describe(place)}: {message}")
+        if len(self.messages) >= MAX_PROBLEMS_SOUGHT:
+            raise self.error()
 
     def lacks(self, place: Place | str, message: str) -> None:
         """Report something missing, unless a problem there already explains it."""
@@ -98,7 +100,8 @@ class Problems:
     def error(self) -> InputError:
         messages = list(dict.fromkeys(self.messages))
         if (hidden := len(messages) - MAX_PROBLEMS_SHOWN) > 0:
-            more = f"{self.origin}: and {counted(hidden, 'more problem')}."
+            least = "at least " if len(self.messages) >= MAX_PROBLEMS_SOUGHT else ""
+            more = f"{self.origin}: and {least}{counted(hidden, 'more problem')}."
             messages[MAX_PROBLEMS_SHOWN:] = [more]
         return InputError(messages)
 

@@ -99,9 +99,10 @@ class Unit:
         factor = self.factor(spelling) if spelling else Decimal(1)
         if factor is None:
             wanted = f"a number of {self.name}" if self.name else "a plain number"
+            wanted = self.name if self is SHARE else wanted
             raise ValueError(f"the unit of {text!r} is not understood; give {wanted}")
-        if self is DEGREES:
-            digits = digits.replace(",", ".")  # No angle runs to thousands.
+        if self is DEGREES or self is SHARE:
+            digits = digits.replace(",", ".")  # Neither runs to thousands.
             mark = "."
         return float(Decimal(sign + _plain_digits(digits, mark) + exponent) * factor)
 
@@ -165,6 +166,7 @@ _TIMES = _spellings(
 )
 
 PLAIN = Unit("", {})
+SHARE = Unit("a share of 1", {"%": "0.01", "percent": "0.01"})
 MBPS = Unit(
     "Mbit/s",
     {

@@ -8,6 +8,7 @@ import json
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ import yaml
 
 from scenarios.errors import InputError
 from scenarios.files.decoding import decode, read_bytes
+from scenarios.files.sizes import check_count
 from scenarios.limits import MAX_NESTING, MAX_YAML_VALUES, TOO_DEEP
 
 Place = tuple[str | int, ...]
@@ -28,6 +30,10 @@ _NUMBER = re.compile(r"-?[0-9]{1,18}(\.[0-9]{1,20})?")
 _LAYOUT_SPACE = re.compile(r"(?:^|[-:,]) *\xa0[ \xa0]*", re.MULTILINE)
 _LETTERS_A_VALUE = 50  # A long text repeated by alias is as costly as a long list.
 _JSON_START = re.compile(r'\s*(\{\s*["}]|\[)')
+
+
+class _NotYaml(InputError):
+    """A fault of syntax, as against one of content."""
 
 
 @dataclass(frozen=True)
@@ -48,15 +54,24 @@ def read_document(path: Path) -> Document:
 
 def parse_document(text: str, origin: str) -> Document:
     """Parse YAML or JSON text; a repeated key is refused in both."""
-    if (uncommented := as_json(text)) is None:
+    uncommented = as_json(text)
+    named_json = origin.lower().removesuffix(".gz").endswith("json")
+    if uncommented is None and not (
+        named_json and text.lstrip().startswith(("{", "/*"))
+    ):
         return _parse_yaml(text, origin)
-    text = uncommented
+    text = uncommented or text
     try:
         return Document(_parse_json(text, origin))
     except json.JSONDecodeError as error:
-        # As YAML, JSON may have a trailing comma; a missing one must not pass.
-        if re.search(r",\s*[]}]", text[max(error.pos - 200, 0) : error.pos + 200]):
-            return _parse_yaml(text, origin)
+        # As YAML, JSON may have bare keys or a trailing comma; a missing comma must
+        # not pass.
+        nearby = text[max(error.pos - 200, 0) : error.pos + 200]
+        if text.lstrip().startswith(("{", "[")) and (
+            uncommented is None or re.search(r",\s*[]}]", nearby)
+        ):
+            with suppress(_NotYaml):
+                return _parse_yaml(text, origin)
         raise InputError(
             f"{origin}, line {error.lineno}, column {error.colno}: "
             f"is not valid JSON: {error.msg}."
@@ -71,6 +86,7 @@ def as_json(text: str) -> str | None:
 
 
 def _parse_json(text: str, origin: str) -> Any:
+    check_count(origin, "elements", text.count("{") + text.count("["))
     repeated: list[str] = []
 
     def mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -121,7 +137,7 @@ def _parse_yaml(text: str, origin: str) -> Document:
         cause = getattr(error, "problem", None) or str(error).splitlines()[0]
         if re.search(r"^ *\t", text, re.MULTILINE):
             cause += ". Indent with spaces, not tabs"
-        raise InputError(f"{origin}{where}: is not valid YAML: {cause}.") from error
+        raise _NotYaml(f"{origin}{where}: is not valid YAML: {cause}.") from error
 
 
 def _line(event: Any) -> int:

@@ -17,11 +17,16 @@ class RawNode:
     position_estimated: bool = False
     site_cost: float | None = None
     core_cost: float | None = None
+    risk_groups: tuple[str, ...] = ()
+    role: str | None = None
 
 
 @dataclass(kw_only=True)
 class RawLink:
-    """`module_mbps` is capacity on offer for a link that has none installed."""
+    """`module_mbps` is capacity on offer for a link that has none installed.
+
+    `directed` is set where a link says for itself whether it is one direction.
+    """
 
     a: str
     b: str
@@ -32,7 +37,18 @@ class RawLink:
     module_mbps: float | None = None
     mbps_cost: float | None = None
     risk_groups: tuple[str, ...] = ()
+    status: str | None = None
+    directed: bool | None = None
     place: str = ""
+
+
+class LinkMatrix(NamedTuple):
+    """A matrix's nodes, and a link for each pair that has a value of its `field`."""
+
+    place: str
+    field: str
+    nodes: list[str]
+    links: list[RawLink]
 
 
 class Demand(NamedTuple):
@@ -46,9 +62,17 @@ class Demand(NamedTuple):
 
 @dataclass(kw_only=True)
 class RawNetwork:
-    """What one or more network files hold. `directed` is None where they do not say."""
+    """What one or more network files hold. `directed` is None where they do not say.
+
+    `headings` are all the columns and attributes met, and `has_unused` the kinds of
+    element that had one that was not used. With `loose_ids`, link ids may repeat.
+    """
 
     format: str = ""
+    loose_ids: bool = False
+    headings: set[str] = field(default_factory=set)
+    has_unused: set[str] = field(default_factory=set)
+    matrices: list[LinkMatrix] = field(default_factory=list)
     directed: bool | None = None
     nodes: list[RawNode] = field(default_factory=list)
     links: list[RawLink] = field(default_factory=list)

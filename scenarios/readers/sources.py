@@ -5,15 +5,24 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from scenarios.errors import InputError
-from scenarios.files.error_list import Problems, closest
+from scenarios.files.error_list import Problems, closest, counted, joined
 from scenarios.files.yaml_and_json import Document
 from scenarios.limits import MAX_LINKS, MAX_NODES
 from scenarios.readers import hub
 from scenarios.readers.built_in import NETWORKS
 from scenarios.readers.detect import read_file
+from scenarios.readers.fields.headings import Vocabulary
+from scenarios.readers.fields.records import Reading
 from scenarios.readers.raw_network import RawNetwork, RawNode
-from scenarios.readers.tidy import ReverseLinks, name_links, settle_nodes, tidy_links
-from scenarios.schema.network_keys import Network
+from scenarios.readers.tidy import (
+    ReverseLinks,
+    join_matrices,
+    name_links,
+    settle_nodes,
+    settle_risk_groups,
+    tidy_links,
+)
+from scenarios.schema.network_keys import EVERY_FILE, Network
 
 
 def is_named(source: str) -> bool:
@@ -41,17 +50,35 @@ def locate(source: str, folder: Path) -> Path:
 def read_source(
     source: str, folder: Path, encoding: str | None = None, nodes: Sequence[str] = ()
 ) -> RawNetwork | Document:
-    """A built-in network, a TopoHub network or a file, as it is."""
+    """A built-in network, a TopoHub network or a file, as it is.
+
+    `nodes` are those of the files read before, for a format that only counts them.
+    """
+    return _read(source, folder, Network(encoding=encoding), nodes)
+
+
+def _read(
+    source: str, folder: Path, network: Network, nodes: Sequence[str] | None
+) -> RawNetwork | Document:
     if source.lower() in NETWORKS:
         return NETWORKS[source.lower()]()
-    return read_file(locate(source, folder), encoding, nodes)
+    path = locate(source, folder)
+    reading = Reading(
+        Problems(str(path)),
+        Vocabulary(network.fields),
+        encoding=network.encoding,
+        nodes=nodes,
+        matrix=network.matrix.get(source),
+        any_matrix=network.matrix.get(EVERY_FILE),
+    )
+    return read_file(path, reading)
 
 
 def read_raw_network(
-    source: str, folder: Path, encoding: str | None, nodes: Sequence[str] = ()
+    source: str, folder: Path, network: Network, nodes: Sequence[str] | None = ()
 ) -> RawNetwork:
-    """As `read_source`, where a scenario or plan will not do."""
-    found = read_source(source, folder, encoding, nodes)
+    """A file as the scenario's `network` says to read it; not a scenario or plan."""
+    found = _read(source, folder, network, nodes)
     if isinstance(found, Document):
         raise InputError(
             f"{folder / source}: is not a network file or table. Node-link JSON "
@@ -64,9 +91,39 @@ def read_sources(network: Network, folder: Path) -> RawNetwork:
     """All the section's sources as one; a later file adds to an earlier one's nodes."""
     drafts: list[RawNetwork] = []
     for source in network.source:
-        nodes = [node.id for node in drafts[0].nodes] if drafts else []
-        drafts.append(read_raw_network(source, folder, network.encoding, nodes))
+        drafts.append(read_raw_network(source, folder, network, _in_order(drafts)))
+    _choose_demands(drafts, network)
     return combine(drafts, ", ".join(network.source), network.reverse_links)
+
+
+def _in_order(drafts: Sequence[RawNetwork]) -> list[str] | None:
+    """The nodes so far, for a file that counts them; None if they have no order."""
+    for draft in drafts:
+        if draft.nodes:
+            return [node.id for node in draft.nodes]
+        if draft.matrices:
+            return draft.matrices[0].nodes
+    ends = {end for draft in drafts for k in draft.links for end in (k.a, k.b)}
+    return sorted(ends, key=int) if all(map(str.isdecimal, ends)) else None
+
+
+def _choose_demands(drafts: Sequence[RawNetwork], network: Network) -> None:
+    """Two files' demands may be two views of the same traffic, so adding is noted."""
+    pairs = zip(network.source, drafts, strict=True)
+    having = [(source, draft) for source, draft in pairs if draft.demands]
+    if network.demands_from in network.source:
+        for source, draft in having:
+            if source != network.demands_from:
+                count = counted(len(draft.demands), "demand")
+                draft.notes.append(f"Not used, as chosen: {count} of {source}.")
+                draft.demands = []
+    elif len(having) > 1:
+        source, last = having[-1]
+        last.notes.append(
+            f"The demands of {joined([name for name, _ in having])} are added "
+            "together. To use one file's alone, add under network: "
+            f"demands_from: {source}"
+        )
 
 
 def combine(
@@ -78,15 +135,20 @@ def combine(
     for draft in drafts:
         tidy_links(draft, reverse_links)
         for node in draft.nodes:
-            given = {k: v for k, v in vars(node).items() if v is not None}
+            given = {k: v for k, v in vars(node).items() if v not in (None, ())}
             vars(nodes.setdefault(node.id, node)).update(given)
         whole.links += draft.links
+        whole.matrices += draft.matrices
         whole.demands += draft.demands
         whole.chains += draft.chains
         whole.notes += draft.notes
+        whole.headings |= draft.headings
+        whole.has_unused |= draft.has_unused
     whole.nodes = list(nodes.values())
     problems = Problems(origin)
+    join_matrices(whole, problems)
     settle_nodes(whole, problems)
+    settle_risk_groups(whole)
     name_links(whole, problems)
     if len(whole.nodes) > MAX_NODES or len(whole.links) > MAX_LINKS:
         problems.add(

@@ -1,7 +1,8 @@
 """Filling the gaps in a network with defaults and estimates, and saying so."""
 
+import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from scenarios.files.error_list import listed
 from scenarios.model.geography import Position, great_circle_km, place_from_neighbours
@@ -9,21 +10,25 @@ from scenarios.model.scenario import FIBRE_MS_PER_KM, Link, Node
 from scenarios.readers.raw_network import RawLink, RawNetwork
 from scenarios.schema.network_keys import Defaults
 
+_LIGHT_KM_PER_MS = 299.792458
+# Coordinates are often a city's, and delays rounded.
+_SLACK_KM, _SLACK = 20, 0.9
 _NOTES = {
-    "cores": "No cores are given for {nodes}: {cores:g} each are assumed.",
-    "processing_ms": "No processing time is given for {nodes}: "
+    "cores": "No cores are {node_given} for {nodes}: {cores}.",
+    "processing_ms": "No processing time is {node_given} for {nodes}: "
     "{processing_ms:g} ms a request is assumed.",
-    "capacity_mbps": "No capacity is given for {links}: "
-    "{capacity_mbps:,.10g} Mbit/s is assumed.",
+    "capacity_mbps": "No capacity is {link_given} for {links}: {capacity_mbps}.",
     "module": "No capacity is installed on {links}: "
     "one of the largest modules on offer is assumed.",
-    "placed": "No coordinates are given for {nodes}: "
+    "placed": "No coordinates are {node_given} for {nodes}: "
     "each is placed at the centre of its neighbours.",
     "length": "The delay of {links} is estimated from length, at {per_km} ms per km.",
     "distance": "The delay of {links} is estimated from great-circle distance, "
     "at {per_km} ms per km; real fibre runs further.",
-    "latency_ms": "No latency, length or coordinates are given for {links}: "
+    "latency_ms": "No latency, length or coordinates are {link_given} for {links}: "
     "{latency_ms:g} ms is assumed.",
+    "too_quick": "Warning: the delay of {links} is less than light would take between "
+    "the file's own coordinates. Check its unit; network.fields can set another.",
 }
 
 
@@ -47,6 +52,7 @@ def complete(
         for node in draft.nodes
     )
     links = tuple(filler.link(link, positions) for link in draft.links)
+    filler.check_delays(nodes, links)
     draft.notes += filler.notes()
     return nodes, links
 
@@ -57,14 +63,14 @@ class _Filler:
     def __init__(self, draft: RawNetwork, defaults: Defaults) -> None:
         self.draft = draft
         self.defaults = defaults
+        self.from_file = draft.format not in ("", "built-in")
         self.assumed: defaultdict[str, list[str]] = defaultdict(list)
 
     def default(self, key: str, element: str, given: float | None) -> float:
         if given is not None:
             return given
         # A default that the user sets is data, unless it patches a gap in a file.
-        from_file = self.draft.format not in ("", "built-in")
-        if from_file or key not in self.defaults.model_fields_set:
+        if self.from_file or key not in self.defaults.model_fields_set:
             self.assumed[key].append(element)
         return float(getattr(self.defaults, key))
 
@@ -115,13 +121,39 @@ class _Filler:
             mbps_cost=link.mbps_cost,
         )
 
+    def check_delays(self, nodes: Iterable[Node], links: Iterable[Link]) -> None:
+        """A delay quicker than light is nearly always in the wrong unit."""
+        at = {
+            node.id: (node.lat, node.lon)
+            for node in nodes
+            if node.lat is not None
+            and node.lon is not None
+            and not node.position_estimated
+        }
+        for link in links if self.from_file else ():
+            if link.a in at and link.b in at:
+                km = _SLACK * great_circle_km(at[link.a], at[link.b]) - _SLACK_KM
+                if link.latency_ms * _LIGHT_KM_PER_MS < km:
+                    self.assumed["too_quick"].append(link.id)
+
     def notes(self) -> list[str]:
+        values = dict(self.defaults)
+        for key, form in (
+            ("cores", "{:g} each are assumed"),
+            ("capacity_mbps", "{:,.10g} Mbit/s is assumed"),
+        ):
+            limited = values[key] < math.inf
+            values[key] = form.format(values[key]) if limited else "no limit is assumed"
+        # An attribute that was not used may be the very thing that seems to be missing.
+        for kind in ("node", "link"):
+            unsure = kind in self.draft.has_unused
+            values[f"{kind}_given"] = "recognised" if unsure else "given"
         return [
             note.format(
                 nodes=_share(self.assumed[kind], len(self.draft.nodes), "nodes"),
                 links=_share(self.assumed[kind], len(self.draft.links), "links"),
                 per_km=FIBRE_MS_PER_KM,
-                **dict(self.defaults),
+                **values,
             )
             for kind, note in _NOTES.items()
             if self.assumed[kind]

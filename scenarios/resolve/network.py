@@ -1,6 +1,7 @@
 """The `network` section: its entries laid over what the source holds."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 from scenarios.files.error_list import REPORTED, Problems, closest
 from scenarios.files.yaml_and_json import Place
@@ -87,6 +88,10 @@ def risk_groups(
         for group in link.risk_groups:
             members[group].append(name)
     groups = {g: RiskGroup(id=g, links=tuple(ids)) for g, ids in members.items()}
+    for node in draft.nodes:
+        for group in node.risk_groups:
+            so_far = groups.get(group, RiskGroup(id=group))
+            groups[group] = replace(so_far, nodes=(*so_far.nodes, node.id))
     entries = [
         ((*place, "risk_groups", index), entry)
         for index, entry in enumerate(network.risk_groups)

@@ -5,6 +5,7 @@ from typing import Any
 from pydantic.json_schema import GenerateJsonSchema
 
 from scenarios.model.settings import UNLIMITED
+from scenarios.schema.field_keys import Fields
 from scenarios.schema.keys import ScenarioFile
 
 _WITH_UNIT = (
@@ -14,6 +15,12 @@ _TEXT = {"type": "string"}
 # The short forms that the reader takes beside a key's full form.
 _SHORT_FORMS: dict[tuple[str, str], list[Any]] = {
     ("Network", "source"): [_TEXT],
+    ("Network", "matrix"): [_TEXT],
+    ("Held", "heading"): [_TEXT],
+    **{
+        ("Fields", name): [_TEXT, {"type": "array", "items": _TEXT}]
+        for name in Fields.model_fields
+    },
     ("ChainEntry", "functions"): [_TEXT],
     ("Service", "functions"): [_TEXT],
     ("Generate", "mix"): [_TEXT, {"type": "array", "items": _TEXT}],

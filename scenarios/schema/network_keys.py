@@ -16,11 +16,14 @@ from scenarios.model.settings import (
     Section,
     typed_in,
 )
+from scenarios.schema.field_keys import Fields, as_list
 from scenarios.schema.sections import Heading, key
 
+EVERY_FILE = "*"
 
-def _as_list(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
+
+def _for_every_file(value: Any) -> Any:
+    return {EVERY_FILE: value} if isinstance(value, str) else value
 
 
 Latitude = Annotated[float, Field(ge=-90, le=90), typed_in(DEGREES)]
@@ -80,13 +83,19 @@ class RiskGroupEntry(Section):
 class Network(Heading):
     """Nodes and links: read from `source`, listed, or both."""
 
-    source: Annotated[tuple[str, ...], BeforeValidator(_as_list)] = key(
+    source: Annotated[tuple[str, ...], BeforeValidator(as_list)] = key(
         "nsfnet, topohub:NAME, or files relative to this one.", ()
     )
     encoding: str | None = key("Code page of unmarked files, such as cp1250.")
     reverse_links: Literal["auto", "merge", "keep"] = key(
         "Whether a source's A-B and B-A are one link (merge) or two (keep).", "auto"
     )
+    fields: Fields = key("Which heading or attribute holds a field.", Fields())
+    matrix: Annotated[dict[str, str], BeforeValidator(_for_every_file)] = key(
+        "What a bare matrix holds, such as traffic or length (mi); or that, by file.",
+        {},
+    )
+    demands_from: str | None = key("The one source whose demands are used.")
     defaults: Defaults = key("Values for whatever gives none.", Defaults())
     nodes: tuple[NodeEntry, ...] = Field(
         default=(), max_length=MAX_NODES, description="Sites."

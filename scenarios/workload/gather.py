@@ -11,9 +11,11 @@ from scenarios.files.yaml_and_json import Place
 from scenarios.limits import MAX_CHAINS
 from scenarios.model.scenario import Chain, Scenario
 from scenarios.readers.built_in import SERVICES
+from scenarios.readers.fields.unused import check_declared
 from scenarios.readers.raw_network import Demand, Names, RawNetwork
 from scenarios.readers.sources import read_raw_network
 from scenarios.schema.keys import ScenarioFile
+from scenarios.schema.network_keys import Network
 from scenarios.schema.workload_keys import Drawn, Service, Workload
 from scenarios.workload.chains import build_chains, check_rates, find_service
 
@@ -36,7 +38,11 @@ def gather_chains(
     gatherer = _Gatherer(scenario, services, problems, draft.notes)
     entries: list[Any] = [((*place, "chains", i), c) for i, c in enumerate(file.chains)]
     if workload.table:
-        entries += gatherer.table(workload.table, folder, file.network.encoding).chains
+        table = gatherer.table(workload.table, folder, file.network)
+        entries += table.chains
+        draft.headings |= table.headings
+    # Only now has every file been read.
+    check_declared(file.network, draft.headings, problems, (*place, "network"))
     chains = build_chains(entries, scenario.node_by_id, services, problems)
     listed = len(file.chains)
     chains[listed:] = gatherer.largest(
@@ -60,9 +66,9 @@ class _Gatherer:
     problems: Problems
     notes: list[str]
 
-    def table(self, source: str, folder: Path, encoding: str | None) -> RawNetwork:
+    def table(self, source: str, folder: Path, network: Network) -> RawNetwork:
         try:
-            table = read_raw_network(source, folder, encoding)
+            table = read_raw_network(source, folder, network)
         except InputError as error:
             self.problems.absorb(error)
             return RawNetwork()

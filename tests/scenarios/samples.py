@@ -12,7 +12,11 @@ from openpyxl import Workbook
 
 from scenarios.errors import InputError
 from scenarios.inspection import inspect_source
+from scenarios.load import scenario_from_dict
 from scenarios.model.scenario import Scenario
+from tests.paths import DATA
+
+AS_FOUND = DATA / "networks" / "as-found"
 
 # Ends, length in km and capacity in Mbit/s.
 TRIANGLE = [
@@ -112,6 +116,12 @@ def saved(folder: Path, content: str | bytes, name: str = "input") -> Path:
 
 def read(folder: Path, content: str | bytes) -> Scenario:
     return inspect_source(saved(folder, content)).scenario
+
+
+def declared(folder: Path, content: str | bytes, **network: Any) -> Scenario:
+    """The file, read with these keys under `network`."""
+    source = saved(folder, content).name
+    return scenario_from_dict({"network": {"source": source, **network}}, folder=folder)
 
 
 def refusal(folder: Path, content: str | bytes) -> str:

@@ -9,6 +9,7 @@ from chainproof.console import out
 from planning.plan_file import load_plan
 from scenarios.files.error_list import counted, listed
 from scenarios.inspection import inspect_source
+from scenarios.model.settings import UNLIMITED
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -54,8 +55,8 @@ def _rows(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "nodes", f"{facts['nodes']:,}, of which {facts['hosts']:,} can host"
     yield "links", f"{facts['links']:,}, of which {facts['parallel_links']:,} parallel"
     if facts["links"]:
-        yield "capacity", f"{_span(facts, 'capacity_mbps')} Mbit/s"
-        yield "delay", f"{_span(facts, 'latency_ms')} ms"
+        yield "capacity", _span(facts, "capacity_mbps", "Mbit/s")
+        yield "delay", _span(facts, "latency_ms", "ms")
     yield "components", f"{facts['components']:,}"
     yield "bridges", _named(facts["bridge_ids"])
     yield "cut nodes", _named(facts["cut_node_ids"])
@@ -70,9 +71,12 @@ def _rows(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "unserved", f"{plan['unserved']:,}"
 
 
-def _span(facts: dict[str, Any], key: str) -> str:
-    ends = (f"{round(facts[f'{end}_{key}'], 3):,.10g}" for end in ("min", "max"))
-    return " to ".join(dict.fromkeys(ends))
+def _span(facts: dict[str, Any], key: str, unit: str) -> str:
+    """`1 to 5 ms`, or `100 Mbit/s to unlimited`."""
+    ends = [facts[f"{end}_{key}"] for end in ("min", "max")]
+    numbers = dict.fromkeys(f"{round(n, 3):,.10g}" for n in ends if n != UNLIMITED)
+    limited = [f"{' to '.join(numbers)} {unit}"] if numbers else []
+    return " to ".join(limited + [UNLIMITED] * (UNLIMITED in ends))
 
 
 def _named(ids: list[str]) -> str:

@@ -1,14 +1,26 @@
 """Telling degrees from pixels, where a file's x and y do not say which they are."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from typing import Any
 
+from scenarios.files.values import PLAIN
 from scenarios.model.geography import great_circle_km
 from scenarios.readers.raw_network import RawNetwork
 
 Points = Mapping[str, tuple[float, float]]
 
+NOT_DEGREES = "The coordinates are not degrees, so they are not used."
 _AGREEMENT = 0.05
+
+
+def point(pair: Iterable[Any]) -> tuple[float, float] | None:
+    """An x and a y, if that is what the values are."""
+    try:
+        x, y = (float(PLAIN.read(value)) for value in pair)
+    except (ValueError, TypeError):
+        return None
+    return (x, y) if x or y else None  # Writers put 0, 0 for an unknown position.
 
 
 def look_like_degrees(points: Points) -> bool:
@@ -42,7 +54,7 @@ def lengths_are_great_circles(draft: RawNetwork, points: Points) -> bool:
 def apply_points(draft: RawNetwork, points: Points, *, degrees: bool) -> None:
     """Take (x, y) as (longitude, latitude), or say that they were left out."""
     if not degrees:
-        draft.notes.append("The coordinates are not degrees, so they are not used.")
+        draft.notes.append(NOT_DEGREES)
         return
     for node in draft.nodes:
         if node.id in points:

@@ -2,16 +2,19 @@
 
 import html
 import re
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from scenarios.errors import InputError
+from scenarios.files.sizes import check_count
 from scenarios.limits import MAX_NESTING, TOO_DEEP
 from scenarios.readers.fields.records import Record
 from scenarios.readers.graphs.graph import RawGraph
 
 _TOKEN = re.compile(r'"[^"]*"|#[^\n]*|[\[\]"]|[^\s\[\]"]+')
 _KEY = re.compile(r"[^\W\d][\w.:-]*")
+_COUNTED = {"node": "nodes", "edge": "links"}
 _ENTITY = re.compile(r"&#?\w{1,10};")
 
 
@@ -32,7 +35,10 @@ def read_gml(text: str, origin: str) -> RawGraph:
         for key in ("node", "edge")
     )
     directed = _cells(pairs).get("directed") == "1"
-    return RawGraph(format="GML", directed=directed, nodes=nodes, edges=edges)
+    graph = RawGraph(format="GML", directed=directed, nodes=nodes, edges=edges)
+    blocks = (pair.key for pair in pairs if isinstance(pair.value, list))
+    graph.skip("Blocks", (key for key in blocks if key.lower() not in _COUNTED))
+    return graph
 
 
 def _blocks(pairs: list[_Pair], key: str) -> list[tuple[int, list[_Pair]]]:
@@ -44,10 +50,15 @@ def _blocks(pairs: list[_Pair], key: str) -> list[tuple[int, list[_Pair]]]:
 
 
 def _cells(pairs: list[_Pair]) -> dict[str, Any]:
-    """Plain values by key; a repeated key is a list, as networkx writes one."""
+    """Values by key, or by `block.key`; a repeated key is a list, as in networkx."""
     values: dict[str, list[str]] = {}
     for key, value, _ in pairs:
-        if isinstance(value, str) and value != "_networkx_list_start":
+        if isinstance(value, list):
+            if key.lower() not in (*_COUNTED, "graphics", "labelgraphics"):
+                for inner, found in _cells(value).items():
+                    each = found if isinstance(found, list) else [found]
+                    values.setdefault(f"{key}.{inner}", []).extend(each)
+        elif value != "_networkx_list_start":
             values.setdefault(key, []).append(value)
     return {key: found if found[1:] else found[0] for key, found in values.items()}
 
@@ -67,7 +78,9 @@ def _parse(text: str, origin: str) -> list[_Pair]:
 
     open_blocks: list[list[_Pair]] = [[]]
     tokens, line = _tokens(text), 1
-    for key, line in tokens:
+    counts: Counter[str] = Counter()
+    for number, (key, line) in enumerate(tokens):
+        check_count(origin, "elements", number)
         if key == "]" and open_blocks[1:]:
             open_blocks.pop()
             continue
@@ -77,6 +90,9 @@ def _parse(text: str, origin: str) -> list[_Pair]:
         if value in ("]", '"'):
             raise error(f"{key[:40]!r} has no value, or its quote is not closed")
         if value == "[":
+            if noun := _COUNTED.get(key.lower()):
+                counts[noun] += 1
+                check_count(origin, noun, counts[noun])
             block: list[_Pair] = []
             open_blocks[-1].append(_Pair(key, block, line))
             open_blocks.append(block)

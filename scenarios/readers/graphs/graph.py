@@ -1,20 +1,34 @@
 """What the graph formats share: nodes by key, edges between keys, and attributes."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from scenarios.files.error_list import Problems, counted, listed
-from scenarios.files.values import PLAIN, line_rate_mbps, read_id
+from scenarios.files.values import line_rate_mbps, read_id
 from scenarios.readers.fields import positions
-from scenarios.readers.fields.headings import recognise
-from scenarios.readers.fields.records import Record, read_records
+from scenarios.readers.fields.headings import Implied
+from scenarios.readers.fields.records import Reading, Record, read_records
+from scenarios.readers.fields.unused import quoted
+from scenarios.readers.fields.vocabulary import Kind, Name
 from scenarios.readers.raw_network import Demand, Names, RawLink, RawNetwork, RawNode
 
 # Ids such as 7, n7 and edge_7 only count; a label or the two ends say more.
 _COUNTER = re.compile(r"(n|e|edge_?|link_)?[0-9]+", re.IGNORECASE)
 _NO_LABEL = (None, "", "None", "?")
+_LABELS = ("label", "Label", "name", "Name")
+_OWN_NAME = "\0name"  # Where a node's name goes when the scenario says which it is.
+_TRUTH = {"true": True, "1": True, "false": False, "0": False}
+_ENDS = {"a": "source", "b": "target", "source": "source", "target": "target"}
+# The attributes that are read here, and not by their headings.
+STRUCTURE: Mapping[Kind, frozenset[str]] = {
+    "node": frozenset(("id", *_LABELS, "x", "y", "pos")),
+    "link": frozenset(
+        ("id", "source", "target", "key", "directed", "module_mbps", "LinkSpeedUnits")
+    ),
+    "demand": frozenset(("id", "source", "target")),
+}
 
 
 @dataclass(kw_only=True)
@@ -22,7 +36,9 @@ class RawGraph:
     """A parsed file. Nodes have an `id`; edges and demands a `source` and `target`.
 
     `xy` is what the format promises of `x` and `y`: degrees, usually degrees, or
-    nothing at all. With `own_ids`, even ids that only count are kept.
+    nothing at all. With `own_ids`, even ids that only count are kept. `units` are
+    those of its bare numbers, by field. Of the attributes that no record carries,
+    `taken` were read on the way here, and `unread` were not.
     """
 
     format: str
@@ -32,25 +48,53 @@ class RawGraph:
     demands: list[Record] = field(default_factory=list)
     xy: Literal["degrees", "usually", "unknown", "pixels"] = "unknown"
     own_ids: bool = False
+    names: tuple[Name, ...] = ()
+    units: dict[str, Implied] = field(default_factory=dict)
+    taken: set[str] = field(default_factory=set)
+    unread: dict[Kind, list[str]] = field(default_factory=dict)
+    has_skipped: bool = False
     notes: list[str] = field(default_factory=list)
 
+    def skip(self, plural: str, names: Iterable[str]) -> None:
+        """Name the parts of the file, if any, that are not used."""
+        if shown := quoted(dict.fromkeys(names)):
+            self.has_skipped = True
+            self.notes.append(f"{plural} of the file not used: {shown}.")
 
-def draft_graph(graph: RawGraph, problems: Problems) -> RawNetwork:
+
+def flattened(entry: Mapping[str, Any]) -> dict[str, Any]:
+    """A JSON object's values, with those of objects inside it as `outer.inner`."""
+    cells: dict[str, Any] = {}
+    for key, value in entry.items():
+        if isinstance(value, dict):
+            cells |= {f"{key}.{k}": v for k, v in flattened(value).items()}
+        else:
+            cells[key] = value
+    return cells
+
+
+def draft_graph(graph: RawGraph, reading: Reading) -> RawNetwork:
     """Name the nodes, read the attributes, and check what the edges refer to."""
+    vocabulary = reading.vocabulary.adding(graph.names)
+    vocabulary = replace(vocabulary, units=graph.units)
+    reading, problems = replace(reading, vocabulary=vocabulary), reading.problems
     draft = RawNetwork(format=graph.format, directed=graph.directed, notes=graph.notes)
-    names = _node_names(graph, problems, draft.notes)
+    draft.headings |= graph.taken
+    draft.has_unused |= {"node", "link"} if graph.has_skipped else set()
+    nodes = _keyed(graph.nodes, "node", reading, draft)
+    names = _node_names(nodes, graph.own_ids, problems, draft.notes)
     problems.raise_any()
-    records = [_attributes(record, "node") for record in graph.nodes]
-    nodes = read_records(records, "node", problems, draft.notes)
-    for name, (_, fields) in zip(names.values(), nodes, strict=True):
+    measured = _measured(nodes, "node", graph, reading, draft)
+    for name, (_, fields) in zip(names.values(), measured, strict=True):
         if "lat" not in fields or "lon" not in fields:
             fields |= {"lat": None, "lon": None}
         draft.nodes.append(RawNode(id=name, **fields))
-    _add_links(draft, graph, names, problems)
-    _add_positions(draft, graph)
-    records = [_attributes(record, "demand") for record in graph.demands]
-    demands = read_records(records, "demand", problems, draft.notes)
-    for record, (place, fields) in zip(graph.demands, demands, strict=True):
+    _add_links(draft, graph, names, reading)
+    if (lat := reading.vocabulary.declared.lat) is None or lat.heading != ():
+        _add_positions(draft, graph)
+    demands = _keyed(graph.demands, "demand", reading, draft)
+    measured = _measured(demands, "demand", graph, reading, draft)
+    for record, (place, fields) in zip(demands, measured, strict=True):
         ends = _ends(record, names, problems)
         if "rate_mbps" not in fields:
             problems.lacks(place, "has no value.")
@@ -59,6 +103,31 @@ def draft_graph(graph: RawGraph, problems: Problems) -> RawNetwork:
             draft.demands.append(Demand(own, *ends, fields["rate_mbps"]))
     problems.raise_any()
     return draft
+
+
+def _keyed(
+    records: Sequence[Record], kind: Kind, reading: Reading, draft: RawNetwork
+) -> list[Record]:
+    """The records, with other names for their ends and ids changed to the usual."""
+    texts = dict.fromkeys(text for record in records for text in record.cells)
+    draft.headings |= texts.keys()
+    renamed: dict[str, str] = {}
+    for heading in reading.vocabulary.headings(texts, kind):
+        key = _ENDS.get(heading.field)
+        if heading.field == "id" and heading.declared:
+            key = _OWN_NAME if kind == "node" else "id"
+        if key and (heading.declared or key not in texts):
+            renamed[heading.text] = key
+    if not renamed:
+        return list(records)
+    return [
+        Record(
+            place,
+            {k: v for k, v in cells.items() if k not in renamed or k == "id"}
+            | {renamed[k]: cells[k] for k in reversed(renamed) if k in cells},
+        )
+        for place, cells in records
+    ]
 
 
 def _key(record: Record, key: str, problems: Problems) -> str | None:
@@ -73,15 +142,16 @@ def _key(record: Record, key: str, problems: Problems) -> str | None:
 
 
 def _node_names(
-    graph: RawGraph, problems: Problems, notes: list[str]
+    nodes: Sequence[Record], own_ids: bool, problems: Problems, notes: list[str]
 ) -> dict[str, str]:
     """Each node's id by its key in the file: its label, where keys only count."""
-    keys = [_key(node, "id", problems) or "" for node in graph.nodes]
-    pairs = list(zip(graph.nodes, keys, strict=True))
+    keys = [_key(node, "id", problems) or "" for node in nodes]
+    pairs = list(zip(nodes, keys, strict=True))
     problems.unique("node", ((node.place, key) for node, key in pairs if key))
-    if graph.own_ids or not all(map(_COUNTER.fullmatch, keys)):
+    declared = any(_OWN_NAME in node.cells for node in nodes)
+    if not declared and (own_ids or not all(map(_COUNTER.fullmatch, keys))):
         return {key: key for key in keys}
-    labels = [_label(node, problems) for node in graph.nodes]
+    labels = [_label(node, problems) for node in nodes]
     bare = "node-{}" if any(labels) else "{}"
     wanted = [
         label or bare.format(key) for label, key in zip(labels, keys, strict=True)
@@ -99,30 +169,52 @@ def _node_names(
 
 
 def _label(node: Record, problems: Problems) -> str | None:
-    for key in ("label", "Label", "name", "Name"):
+    for key in (_OWN_NAME, *_LABELS):
         value = node.cells.get(key)
         if (value.strip() if isinstance(value, str) else value) not in _NO_LABEL:
             return _key(node, key, problems)
     return None
 
 
-def _attributes(record: Record, kind: Literal["node", "link", "demand"]) -> Record:
-    """The measured attributes alone, with NaN taken as no value, as pandas means it."""
-    cells = {
+def _measured(
+    records: Sequence[Record],
+    kind: Kind,
+    graph: RawGraph,
+    reading: Reading,
+    draft: RawNetwork,
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each record's fields, other than its id and its ends."""
+    texts = {text for record in records for text in record.cells}
+    meanings = {h.text: h for h in reading.vocabulary.headings(texts, kind)}
+    declared = {text for text, heading in meanings.items() if heading.declared}
+    naming = {t for t, h in meanings.items() if h.field == "id" or h.field in _ENDS}
+    apart = (STRUCTURE[kind] - declared) | naming | {_OWN_NAME}
+    return read_records(
+        [Record(place, _attributes(cells, apart)) for place, cells in records],
+        kind,
+        reading,
+        draft,
+        unread=[*graph.unread.get(kind, ()), *(naming - STRUCTURE[kind])],
+    )
+
+
+def _attributes(cells: Mapping[str, Any], apart: Set[str]) -> dict[str, Any]:
+    """The attributes that have a value; NaN is none, as pandas means it."""
+    found = {
         text: value
-        for text, value in record.cells.items()
-        if (heading := recognise(text, kind))
-        and heading.field not in ("id", "a", "b", "source", "target")
-        and str(value).lower() != "nan"
+        for text, value in cells.items()
+        if text not in apart and value is not None and str(value).lower() != "nan"
     }
-    if "LinkSpeedRaw" in record.cells:  # The Topology Zoo's.
-        cells["capacity_bps"] = record.cells["LinkSpeedRaw"]
-        cells.pop("LinkSpeed", None)
-    elif "LinkSpeed" in cells and "LinkSpeedUnits" in record.cells:
-        speed = f"{cells.pop('LinkSpeed')} {record.cells['LinkSpeedUnits']}"
+    # The Topology Zoo gives one speed in up to three ways.
+    if "LinkSpeedRaw" in found:
+        found.pop("LinkSpeed", None)
+    elif "LinkSpeed" in found and "LinkSpeedUnits" in cells:
+        speed = f"{found.pop('LinkSpeed')} {cells['LinkSpeedUnits']}"
         if re.fullmatch(r"[0-9.]+ [KMG]", speed):
-            cells["capacity_bps"] = speed
-    return Record(record.place, cells)
+            found["LinkSpeedRaw"] = speed
+    if "LinkSpeedRaw" in found or line_rate_mbps(str(found.get("LinkLabel"))):
+        found.pop("LinkLabel", None)
+    return found
 
 
 def _ends(
@@ -137,16 +229,17 @@ def _ends(
 
 
 def _add_links(
-    draft: RawNetwork, graph: RawGraph, names: Mapping[str, str], problems: Problems
+    draft: RawNetwork, graph: RawGraph, names: Mapping[str, str], reading: Reading
 ) -> None:
-    records = [_attributes(record, "link") for record in graph.edges]
-    measured = read_records(records, "link", problems, draft.notes)
+    edges, problems = _keyed(graph.edges, "link", reading, draft), reading.problems
+    measured = _measured(edges, "link", graph, reading, draft)
     labelled = 0
-    for edge, (place, fields) in zip(graph.edges, measured, strict=True):
+    for edge, (place, fields) in zip(edges, measured, strict=True):
         if (ends := _ends(edge, names, problems)) is None:
             continue
         link = RawLink(a=ends[0], b=ends[1], place=place, **fields)
         link.module_mbps = edge.cells.get("module_mbps") if graph.own_ids else None
+        link.directed = _TRUTH.get(str(edge.cells.get("directed")).strip().lower())
         if edge.cells.get("id") not in _NO_LABEL:
             link.id = _key(edge, "id", problems)
         if link.capacity_mbps is None:
@@ -158,7 +251,7 @@ def _add_links(
             f"The capacity of {counted(labelled, 'link')} is the SONET or SDH rate "
             "named in the label."
         )
-    if not graph.own_ids:
+    if not graph.own_ids and not reading.vocabulary.declared.link_id:
         _standardise(draft)
 
 
@@ -173,12 +266,7 @@ def _standardise(draft: RawNetwork) -> None:
 
 
 def _point(cells: Mapping[str, Any]) -> tuple[float, float] | None:
-    pair = cells.get("pos", [cells.get("x"), cells.get("y")])
-    try:
-        x, y = (float(PLAIN.read(value)) for value in pair)
-    except (ValueError, TypeError):
-        return None
-    return (x, y) if x or y else None  # Writers put 0, 0 for an unknown position.
+    return positions.point(cells.get("pos", [cells.get("x"), cells.get("y")]))
 
 
 def _add_positions(draft: RawNetwork, graph: RawGraph) -> None:

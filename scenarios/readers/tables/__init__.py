@@ -1,1 +1,1 @@
-"""Delimited text and workbooks: their cells, and the tables that these make."""
+"""Delimited text and workbooks: their cells, and the tables and matrices in them."""

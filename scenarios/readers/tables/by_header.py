@@ -1,30 +1,22 @@
-"""Tables of links, nodes, chains and demands, told apart by their headers."""
+"""One table of links, nodes, chains or demands, read by its header."""
 
 import re
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any
 
 from pydantic import ValidationError
 
-from scenarios.files.error_list import Problems, counted
-from scenarios.readers.fields.headings import FIELDS, Kind, recognise
-from scenarios.readers.fields.records import Record, read_records, unused
+from scenarios.files.error_list import Problems, counted, listed
+from scenarios.readers.fields.headings import WORSE, Heading
+from scenarios.readers.fields.positions import NOT_DEGREES, on_the_globe, point
+from scenarios.readers.fields.records import Reading, Record, is_blank, read_records
+from scenarios.readers.fields.vocabulary import DIRECTIONS, FIELDS, Dialect
 from scenarios.readers.raw_network import Demand, RawLink, RawNetwork, RawNode
-from scenarios.readers.tables.grids import (
-    DELIMITERS,
-    Grid,
-    Unreadable,
-    first_rows,
-    text_grid,
-)
+from scenarios.readers.tables.grids import Grid, Unreadable, is_aside, numbered
+from scenarios.readers.tables.headers import Header
 from scenarios.schema.validation import explain
 from scenarios.schema.workload_keys import ChainEntry
 
-HEADER_ADVICE = (
-    "A table needs a header row: a and b (or from and to) for links; id with lat, "
-    "lon or cores for nodes; source, target and service or functions for chains."
-)
-_HEADER_WITHIN = 50
 _NEEDED = {
     "link": ("a", "b"),
     "node": ("id",),
@@ -33,82 +25,30 @@ _NEEDED = {
 }
 
 
-class Header(NamedTuple):
-    """Which row of a grid is its header, what it heads, and how many cells tell so."""
-
-    known: int
-    position: int
-    kind: Kind
-
-
-def delimited_grid(text: str, origin: str) -> Grid | None:
-    """The text split by whichever delimiter gives the best header, if any does."""
-    found = [
-        (header.known, delimiter)
-        for delimiter in DELIMITERS
-        if (header := find_header(first_rows(text, delimiter, _HEADER_WITHIN)))
-    ]
-    return text_grid(text, origin, max(found)[1]) if found else None
-
-
-def find_header(grid: Grid) -> Header | None:
-    """The row near the top with the most known headings; titles may precede it."""
-    headers = []
-    for position, (_, cells) in enumerate(grid.rows[:_HEADER_WITHIN]):
-        texts = [cell for cell in cells if isinstance(cell, str)]
-        fields = {
-            kind: {h.field for text in texts if (h := recognise(text, kind))}
-            for kind in FIELDS
-        }
-        if kind := _kind(fields, grid.title.casefold()):
-            headers.append(Header(len(fields[kind]), position, kind))
-    return max(headers, key=lambda header: header.known, default=None)
-
-
-def _kind(fields: dict[Kind, set[str]], title: str) -> Kind | None:
-    link, node, chain = fields["link"], fields["node"], fields["chain"]
-    if not {"a", "b"} <= link:
-        named = "node" in title or "site" in title
-        return "node" if "id" in node and (len(node) > 1 or named) else None
-    if chain & {"functions", "users"} or "chain" in title:
-        return "chain"
-    if "link" in title or "length_km" in link:
-        return "link"
-    if "service" in chain and "rate_mbps" in chain:
-        return "chain"
-    measured = link & {"capacity_mbps", "latency_ms"}
-    return "demand" if "rate_mbps" in fields["demand"] and not measured else "link"
-
-
-def draft_tables(grids: Sequence[Grid], name: str, problems: Problems) -> RawNetwork:
-    """Everything in the grids that have a header; the others are named in a note."""
-    draft = RawNetwork(format=name)
-    skipped = []
-    for grid in grids:
-        if header := find_header(grid):
-            _add_table(draft, grid, header, problems)
-        elif grid.rows:
-            skipped.append(repr(grid.title))
-    if not (draft.nodes or draft.links or draft.chains or draft.demands):
-        problems.lacks((), f"has no rows under a header. {HEADER_ADVICE}")
-    if skipped:
-        draft.notes.append(f"Sheets with no known header: {', '.join(skipped)}.")
-    problems.raise_any()
-    return draft
-
-
-def _add_table(
-    draft: RawNetwork, grid: Grid, header: Header, problems: Problems
+def add_table(
+    draft: RawNetwork, grid: Grid, header: Header, reading: Reading, dialect: Dialect
 ) -> None:
-    kind = header.kind
-    headings, first = _headings(grid, header, problems)
-    if ignored := unused(filter(None, headings), kind):
-        draft.notes.append(f"Columns of the {kind} table not used: {ignored}.")
-    records = list(_records(grid, header, headings, first, problems, draft.notes))
-    columns = {h.field: text for text in headings if (h := recognise(text, kind))}
+    """Add a table's rows to the draft, and name its unused columns there."""
+    kind, problems = header.kind, reading.problems
+    headings, first = _headings(grid, header, reading)
+    known = reading.vocabulary.headings(headings, kind)
+    _refuse_rivals(
+        known, f"{grid.origin}, row {grid.rows[header.position][0]}", problems
+    )
+    columns = {heading.field: heading.text for heading in reversed(known)}
+    texts = {heading.text for heading in known}
+    records = list(
+        _records(grid, header, headings, texts, first, problems, draft.notes)
+    )
+    if kind == "link" and not dialect.lists_both_ends:
+        records = _with_both_ends(records, columns, draft.notes)
+    if kind == "node" and not dialect.positions_are_degrees:
+        records = _if_degrees(records, columns, dialect.tool, draft.notes)
+    draft.headings |= texts
+    unread = set(headings) - texts - {""}
     nodes = []
     for place, fields in read_records(
-        records, kind, problems, draft.notes, mark=grid.mark, noun="column"
+        records, kind, reading, draft, mark=grid.mark, noun="column", unread=unread
     ):
         if missing := [key for key in _NEEDED[kind] if key not in fields]:
             problems.lacks(place, f"has no value under {columns[missing[0]]!r}.")
@@ -126,60 +66,93 @@ def _add_table(
     problems.unique("node", nodes)
 
 
-def _headings(grid: Grid, header: Header, problems: Problems) -> tuple[list[str], int]:
-    """The headings, with any row of units under them, and the first row of data."""
-    number, cells = grid.rows[header.position]
-    headings = [" ".join(str(cell).split()) for cell in cells]
+def _headings(grid: Grid, header: Header, reading: Reading) -> tuple[list[str], int]:
+    """The headings, with any directions above and units below; and the first row."""
+    headings = _directed(grid, header, reading)
     first = header.position + 1
     below = [str(cell) for _, row in grid.rows[first : first + 1] for cell in row]
     units = {
         index: f"{heading} ({cell.strip('()[]')})"
         for index, (heading, cell) in enumerate(zip(headings, below, strict=False))
-        if (known := recognise(heading, header.kind))
+        if (known := reading.vocabulary.recognise(heading, header.kind))
         and (unit := FIELDS[header.kind][known.field].unit)
         and unit.factor(cell.strip("()[]"))
     }
     if units and len(units) == sum(cell not in ("", "-") for cell in below):
         headings = [units.get(index, text) for index, text in enumerate(headings)]
         first += 1
-    preferred: dict[str, str] = {}
-    known_headings = filter(None, (recognise(text, header.kind) for text in headings))
-    for known in sorted(known_headings, key=lambda heading: heading.rank):
-        rival = preferred.get(known.field)
-        if rival is None:
-            preferred[known.field] = known.text
-        elif known.field != "id" or rival == known.text:
-            problems.add(
-                f"{grid.origin}, row {number}",
-                f"the columns {rival!r} and {known.text!r} both give {known.field}; "
-                "rename or remove one.",
-            )
+    for index, text in enumerate(headings):
+        filled = (
+            row[index : index + 1] not in ([], [""]) for _, row in grid.rows[first:]
+        )
+        if not text and any(filled):
+            headings[index] = numbered(index)
     return headings, first
+
+
+def _directed(grid: Grid, header: Header, reading: Reading) -> list[str]:
+    """A measure under `east` or `west` in the row above is that direction's."""
+    headings = [" ".join(str(cell).split()) for cell in grid.rows[header.position][1]]
+    above = grid.rows[header.position - 1][1] if header.position else []
+    starts = {
+        index: word
+        for index, cell in enumerate(above)
+        for word in re.findall(r"\w+", str(cell).casefold())
+        if word in DIRECTIONS
+    }
+    direction = ""
+    for index, text in enumerate(headings if len(set(starts.values())) > 1 else ()):
+        direction = starts.get(index, direction)
+        known = reading.vocabulary.recognise(text, header.kind)
+        if direction and known and known.field in WORSE and not known.declared:
+            headings[index] = f"{direction} {text}"
+    return headings
+
+
+def _refuse_rivals(known: list[Heading], place: str, problems: Problems) -> None:
+    preferred: dict[str, Heading] = {}
+    for heading in known:
+        rival = preferred.get(heading.field)
+        if rival is None:
+            preferred[heading.field] = heading
+        elif rival.text == heading.text or (
+            heading.field != "id"
+            and heading.usual
+            and not (heading.one_way or rival.one_way)
+        ):
+            problems.add(
+                place,
+                f"the columns {rival.text!r} and {heading.text!r} both give "
+                f"{heading.field}; rename or remove one.",
+            )
 
 
 def _records(
     grid: Grid,
     header: Header,
     headings: list[str],
+    known: set[str],
     first: int,
     problems: Problems,
     notes: list[str],
 ) -> Iterator[Record]:
-    known = {text for text in headings if recognise(text, header.kind)}
     asides = 0
     for number, cells in grid.rows[first:]:
         place = f"{grid.origin}, row {number}"
         row = {h: c for h, c in zip(headings, cells, strict=False) if h in known}
         if cells == grid.rows[header.position][1] and len(known) > 2:
             continue  # The header again, where two tables were joined.
-        if _is_aside(cells):
+        count = f"has {counted(len(cells), 'value')} under {len(headings)} headings."
+        if is_aside(cells):
             asides += 1
         elif len(cells) > len(headings):
             problems.add(
                 place,
-                f"has {len(cells)} values under {len(headings)} headings. Add the "
-                "missing heading, or quote any value that holds the delimiter.",
+                f"{count} Add the missing heading, or quote any value that holds "
+                "the delimiter.",
             )
+        elif grid.spaced and len(cells) < len(headings):
+            problems.add(place, f"{count} Between spaces, write - for no value.")
         elif faulty := [h for h, cell in row.items() if isinstance(cell, Unreadable)]:
             problems.add(f"{place}, column {faulty[0]!r}", f"{row[faulty[0]]}.")
         else:
@@ -188,14 +161,44 @@ def _records(
         notes.append(f"Skipped as comments or totals: {counted(asides, 'row')}.")
 
 
-def _is_aside(cells: list[Any]) -> bool:
-    """A comment, a totals row or the rule under a Markdown header."""
-    text = str(cells[0])
-    if re.match(r"#(\s|$)", text) or (text.startswith("#") and len(cells) == 1):
-        return True
-    if re.fullmatch(r"(grand )?totals?:?|sum", text, re.IGNORECASE):
-        return cells[1:2] in ([], [""])
-    return all(re.fullmatch(r"(:?-{3,}:?)?", str(cell)) for cell in cells)
+def _with_both_ends(
+    records: list[Record], columns: dict[str, str], notes: list[str]
+) -> list[Record]:
+    """An inventory also lists circuits that lead out of the network."""
+    kept, open_ended = [], []
+    for record in records:
+        if any(is_blank(record.cells.get(columns[end])) for end in "ab"):
+            open_ended.append(record.place.rpartition(", ")[2])
+        else:
+            kept.append(record)
+    if open_ended:
+        notes.append(
+            f"Left out, having no site at one end: {counted(len(open_ended), 'link')} "
+            f"({listed(open_ended, 3)})."
+        )
+    return kept
+
+
+def _if_degrees(
+    records: list[Record], columns: dict[str, str], tool: str, notes: list[str]
+) -> list[Record]:
+    """Where `lat` and `lon` may be a drawing's grid, keep them if on the globe."""
+    axes = [columns.get("lon", ""), columns.get("lat", "")]
+    points = {r.place: p for r in records if (p := point(map(r.cells.get, axes)))}
+    if points and on_the_globe(points):
+        notes.append(
+            f"{tool}'s lat and lon are taken as degrees. If they only place a drawing, "
+            "add under network: fields: {lat: [], lon: []}"
+        )
+    elif points:
+        notes.append(NOT_DEGREES)
+        points = {}
+    return [
+        Record(
+            place, {k: v for k, v in cells.items() if place in points or k not in axes}
+        )
+        for place, cells in records
+    ]
 
 
 def _add_chain(

@@ -1,11 +1,8 @@
-"""The cells of a delimited text file or a workbook, before any meaning is given."""
+"""The cells of a table before any meaning is given, and those of delimited text."""
 
 import csv
 import datetime
-import io
 import re
-import warnings
-import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,14 +10,21 @@ from itertools import islice
 from typing import Any
 
 from scenarios.errors import InputError
+from scenarios.files.sizes import check_count, numbered_lines
 from scenarios.files.values import DecimalMark, clean_text
-from scenarios.limits import MAX_FILE_BYTES, MAX_TABLE_COLUMNS, MAX_TABLE_ROWS
+from scenarios.limits import MAX_TABLE_COLUMNS, MAX_TABLE_ROWS
 
 Row = tuple[int, list[Any]]
 
 DELIMITERS = ",;\t|"
-_LAST_SHEET_ROW = 2**20
-_MERGED_DOWN = re.compile(r'mergeCell ref="([A-Z]+)([0-9]+):\1([0-9]+)"')
+# Columns set apart by two spaces or more, whose values may hold one; or by any.
+WIDE_SPACES, SPACES = "  ", " "
+_SPACED = {
+    WIDE_SPACES: re.compile(r"\S+(?: \S+)*"),
+    SPACES: re.compile(r'"[^"]*"(?!\S)|\S+(?: [(\[][^\s()\[\]]*[)\]](?!\S))?'),
+}
+_NUMBER = re.compile(r"[-+\u2212]?[.,]?\d")
+_START = 2**20
 
 
 class Unreadable(str):
@@ -29,35 +33,50 @@ class Unreadable(str):
 
 @dataclass(frozen=True)
 class Grid:
-    """Numbered rows, none empty. `mark` is the decimal mark, if the form implies it."""
+    """Numbered rows, none empty. `mark` is the decimal mark, if the form implies it.
+
+    In a `spaced` grid an empty cell leaves no trace, so a short row is in doubt.
+    """
 
     origin: str
     rows: Sequence[Row]
     title: str = ""
     mark: DecimalMark | None = None
+    spaced: bool = False
+    hidden: bool = False
+    stacked: bool = False
 
 
 def text_grid(text: str, origin: str, delimiter: str) -> Grid:
     """Split CSV or TSV text. A stray quote is refused, as it would swallow rows."""
-    text = re.sub(f'" +(?=[{delimiter}\n]|$)', '"', text)
-    rows = list(_filled(_split(text, origin, delimiter, strict=True), origin))
-    return Grid(origin, rows, mark=None if delimiter == ";" else ".")
+    if delimiter not in _SPACED:
+        check_count(origin, "elements", text.count("\n") + text.count(delimiter))
+        text = re.sub(f'" +(?=[{delimiter}\n]|$)', '"', text)
+    rows = list(filled(_split(text, origin, delimiter, strict=True), origin))
+    return Grid(
+        origin,
+        rows,
+        mark=None if delimiter == ";" else ".",
+        spaced=delimiter in _SPACED,
+    )
 
 
 def first_rows(text: str, delimiter: str, count: int) -> Grid:
     """A lenient look at the start of text that may not have this delimiter."""
     rows: list[Row] = []
     with suppress(InputError):
-        for number, cells in _split(text, "", delimiter, strict=False):
-            if any(cells):
-                rows.append((number, cells[:MAX_TABLE_COLUMNS]))
+        for number, cells in _split(text[:_START], "", delimiter, strict=False):
+            rows += filled([(number, cells[:MAX_TABLE_COLUMNS])], "")
             if len(rows) == count or number > MAX_TABLE_ROWS:
                 break
-    return Grid("", rows)
+    return Grid("", rows, spaced=delimiter in _SPACED)
 
 
 def _split(text: str, origin: str, delimiter: str, *, strict: bool) -> Iterator[Row]:
-    lines = io.StringIO(text)
+    if delimiter in _SPACED:
+        yield from _split_at_spaces(text, origin, _SPACED[delimiter])
+        return
+    lines = (match[0] for match in re.finditer(r".*\n|.+", text))
     reader = csv.reader(
         lines, delimiter=delimiter, skipinitialspace=True, strict=strict
     )
@@ -73,7 +92,24 @@ def _split(text: str, origin: str, delimiter: str, *, strict: bool) -> Iterator[
         ) from error
 
 
-def _filled(rows: Iterable[Row], origin: str) -> Iterator[Row]:
+def _split_at_spaces(text: str, origin: str, cell: re.Pattern[str]) -> Iterator[Row]:
+    for number, line in numbered_lines(text, origin):
+        if line.startswith(("#", "%")):
+            yield number, [f"# {line[1:]}"]
+        else:
+            found = islice(cell.finditer(line), MAX_TABLE_COLUMNS + 1)
+            yield number, [match[0].strip('"') for match in found]
+
+
+def over_limit(origin: str, row: int) -> InputError:
+    return InputError(
+        f"{origin}, row {row}: is over the limit of {MAX_TABLE_ROWS:,} "
+        f"rows and {MAX_TABLE_COLUMNS} columns."
+    )
+
+
+def filled(rows: Iterable[Row], origin: str) -> Iterator[Row]:
+    """The rows that hold something, tidied, without empty cells at their ends."""
     count = 0
     for number, cells in rows:
         cells = [_tidy(cell) for cell in cells]
@@ -83,10 +119,7 @@ def _filled(rows: Iterable[Row], origin: str) -> Iterator[Row]:
             continue
         count += 1
         if count > MAX_TABLE_ROWS or len(cells) > MAX_TABLE_COLUMNS:
-            raise InputError(
-                f"{origin}, row {number}: is over the limit of {MAX_TABLE_ROWS:,} "
-                f"rows and {MAX_TABLE_COLUMNS} columns."
-            )
+            raise over_limit(origin, number)
         yield number, cells
 
 
@@ -108,81 +141,23 @@ def _tidy(cell: Any) -> Any:
     return "" if cell is None else cell
 
 
-def workbook_grids(content: bytes, origin: str) -> list[Grid]:
-    """A grid for each visible sheet of an xlsx file."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return list(_sheets(content, origin))
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl has no error of its own for a damaged file.
-        cause = str(error).partition("\n")[0][:120] or type(error).__name__
-        raise InputError(
-            f"{origin}: is not a readable xlsx workbook ({cause}). "
-            "Save it again as xlsx or CSV."
-        ) from error
+def is_number(cell: Any) -> bool:
+    """Whether a cell starts as a number does; `10 Gbps` does, and so does `1st`."""
+    if isinstance(cell, str):
+        return _NUMBER.match(cell) is not None
+    return not isinstance(cell, bool)
 
 
-def _sheets(content: bytes, origin: str) -> Iterator[Grid]:
-    from openpyxl import load_workbook
-
-    members = zipfile.ZipFile(io.BytesIO(content)).infolist()
-    if sum(member.file_size for member in members) > MAX_FILE_BYTES:
-        raise InputError(
-            f"{origin}: unpacked, is over the limit of {MAX_FILE_BYTES >> 20} MiB."
-        )
-    values, formulas = (
-        load_workbook(io.BytesIO(content), read_only=True, data_only=computed)
-        for computed in (True, False)
-    )
-    for sheet, typed in zip(values.worksheets, formulas.worksheets, strict=True):
-        if sheet.sheet_state == "visible":
-            place = f"{origin}, sheet {sheet.title!r}"
-            rows = list(_filled(_sheet_rows(sheet, typed), place))
-            yield Grid(place, rows, title=sheet.title)
+def is_aside(cells: list[Any]) -> bool:
+    """A comment, a totals row or the rule under a Markdown header."""
+    text = str(cells[0])
+    if re.match(r"#(\s|$)", text) or (text.startswith("#") and len(cells) == 1):
+        return True
+    if re.fullmatch(r"(grand )?totals?:?|sum", text, re.IGNORECASE):
+        return cells[1:2] in ([], [""])
+    return all(re.fullmatch(r"(:?-{3,}:?)?", str(cell)) for cell in cells)
 
 
-def _sheet_rows(sheet: Any, typed: Any) -> Iterator[Row]:
-    for view in (sheet, typed):
-        view.reset_dimensions()  # Some writers record a wrong size.
-    pairs = zip(sheet.iter_rows(), typed.iter_rows(values_only=True), strict=True)
-    merges = _merged_columns(sheet)
-    held: dict[int, tuple[int, Any]] = {}
-    for number, (cells, entered) in enumerate(islice(pairs, _LAST_SHEET_ROW), 1):
-        row = [_shown(*pair) for pair in zip(cells, entered, strict=True)]
-        for column, (last, value) in held.items():
-            if number <= last and row:
-                row += [None] * (column + 1 - len(row))
-                row[column] = value
-        for column, last in merges.get(number, ()):
-            if column < len(row):
-                held[column] = last, row[column]
-        yield number, row
-
-
-def _merged_columns(sheet: Any) -> dict[int, list[tuple[int, int]]]:
-    """By first row, the column and last row of cells merged to share one value.
-
-    openpyxl lists merged cells only in the mode that holds every cell in memory.
-    """
-    from openpyxl.utils import column_index_from_string
-
-    with sheet._get_source() as source:
-        ranges = _MERGED_DOWN.findall(source.read().decode(errors="replace"))
-    merges: dict[int, list[tuple[int, int]]] = {}
-    for letters, first, last in ranges:
-        column = column_index_from_string(letters) - 1
-        merges.setdefault(int(first), []).append((column, int(last)))
-    return merges
-
-
-def _shown(cell: Any, entered: Any) -> Any:
-    if cell.value is None and entered is not None and cell.data_type == "n":
-        return Unreadable(
-            "is a formula with no saved result; open the workbook and save it again"
-        )
-    if cell.data_type == "e" and cell.value != "#N/A":
-        return Unreadable(f"holds the error {cell.value}")
-    if isinstance(cell.value, int) and re.fullmatch("00+", cell.number_format or ""):
-        return str(cell.value).zfill(len(cell.number_format))
-    return cell.value
+def numbered(index: int) -> str:
+    """The heading of a column that has none."""
+    return f"column {index + 1}"

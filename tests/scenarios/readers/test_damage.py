@@ -14,15 +14,17 @@ from typing import Any
 import networkx as nx
 import pytest
 
+from benchmarks.readers import many_defaults, wide_workbook
 from planning.plan_file import plan_from_dict, plan_to_dict
 from scenarios.errors import InputError
 from scenarios.files.yaml_and_json import parse_document
-from scenarios.limits import MAX_FILE_BYTES
+from scenarios.inspection import inspect_source
+from scenarios.limits import MAX_FILE_BYTES, MAX_NODES
 from scenarios.load import open_scenario, scenario_from_dict
 from scenarios.schema.dump import scenario_to_dict
 from tests.paths import DATA
 from tests.scenarios import samples
-from tests.scenarios.samples import refusal, saved
+from tests.scenarios.samples import AS_FOUND, refusal, saved
 
 ROUNDS = 150
 GRAPH = samples.triangle_graph()
@@ -43,6 +45,13 @@ FILES = {
     "sndlib-xml": (DATA / "networks" / "pair.sndlib.xml").read_bytes(),
     "plan": (DATA / "unsafe" / "slow-backup.json").read_bytes(),
     "xlsx": WORKBOOK,
+    **{
+        name: (AS_FOUND / name).read_bytes()
+        for name in (
+            *("edge-list.txt", "spaced-table.txt", "distances.csv", "netbox.csv"),
+            *("stacked-tables.csv", "net2plan.n2p", "fibre-map.geojson"),
+        )
+    },
 }
 JUNK = [
     *b"-1 0 1e999 1e-320 NaN null true \xff \x00".split(),
@@ -95,13 +104,14 @@ def is_refused(load: Callable[[Any], Any], what: Any, origin: str) -> bool:
 @pytest.mark.parametrize("name", FILES)
 def test_damaged_files(tmp_path: Path, name: str) -> None:
     rng, refused = Random(name), 0
-    for _ in range(ROUNDS):
+    rounds = ROUNDS // 3 if "." in name else ROUNDS
+    for _ in range(rounds):
         damage = damaged_within if name == "xlsx" and rng.random() < 0.8 else damaged
         path = saved(tmp_path, damage(FILES[name], rng))
         refused += is_refused(
             lambda file: scenario_to_dict(open_scenario(file)), path, str(tmp_path)
         )
-    assert refused > ROUNDS / 4
+    assert refused > rounds / 4
 
 
 def with_odd_values(data: Any, rng: Random) -> Iterator[Any]:
@@ -129,6 +139,7 @@ def test_values_of_the_wrong_kind(tmp_path: Path) -> None:
     for load, data in (
         (from_file, parse_document(samples.SCENARIO, "sample").data),
         (from_file, json.loads(FILES["node-link"])),
+        (from_file, json.loads(FILES["fibre-map.geojson"])),
         (as_plan, as_plan(json.loads(FILES["plan"]))),
     ):
         variants = with_odd_values(data, Random(1))
@@ -149,6 +160,11 @@ OVERSIZED = {
     "closed json": ('{"network": ' + "[" * 60 + "]" * 60 + "}", "nested deeper"),
     "xml": ("<graphml>" * 10**5, "nested deeper"),
     "gml": ("graph [ " * 10**5, "nested deeper"),
+    # Each is cut short, which is noticed only if reading goes on past the limit.
+    "xml nodes": ("<graphml><graph>" + "<node/>" * (MAX_NODES + 1), "50,000 nodes"),
+    "gml nodes": ("graph [ " + "node [ ] " * (MAX_NODES + 1), "50,000 nodes"),
+    "sndlib nodes": ("NODES (\n" + "A\n" * (MAX_NODES + 1), "50,000 nodes"),
+    "json values": ('{"nodes": [' + "[]" * 5_000_000, "5,000,000 elements"),
     "columns": ("a,b\n" + "x," * 1000, "500 columns"),
     "chains": (samples.SCENARIO.replace("count: 2", "count: 1e9"), "at most 100000"),
 }
@@ -167,3 +183,12 @@ def test_the_size_limit_holds_after_unpacking(tmp_path: Path) -> None:
 
     for file in (gzip.compress(content, 1), packed.getvalue()):
         assert "over the limit of 64 MiB" in refusal(tmp_path, file)
+
+
+def test_what_is_wide_and_empty_is_read(tmp_path: Path) -> None:
+    styled = inspect_source(saved(tmp_path, wide_workbook(rows=200))).scenario
+    assert len(styled.links) == 2
+
+    keyed = inspect_source(saved(tmp_path, many_defaults(keys=600, nodes=50))).scenario
+    assert {node.cores for node in keyed.nodes} == {3}
+    assert samples.noted(keyed, "and 570 more")

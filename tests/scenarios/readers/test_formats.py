@@ -182,7 +182,7 @@ def test_links_listed_both_ways(
         ("graph [ node [ id 0 ]\nedge [ source 0 target 1 ] ]", "line 2: no node"),
         ("graph [ node [ id 0 ] node [ id 0 ] ]", "listed twice"),
         ("graph [ node [ id 0 ]", "ends before"),
-        ("<gexf/>", "neither GraphML nor SNDlib"),
+        ("<gexf/>", "no known format (it is XML, with <gexf>)"),
         ("<graphml><graph>", "not well-formed"),
         (samples.REPETITA.replace("EDGES 4", "EDGES 6"), "announces 6 EDGES"),
         ("NODES (\n A\n", "ends before"),

@@ -1,0 +1,205 @@
+"""The words that files use, as data. A new tool's name for a field is one line here.
+
+Headings are written in lower case, without spaces or punctuation.
+"""
+
+from collections.abc import Mapping
+from typing import Literal, NamedTuple
+
+from scenarios.files.values import DEGREES, KM, MBPS, MS, PLAIN, SHARE, Unit
+
+Kind = Literal["link", "node", "chain", "demand"]
+
+
+class Meaning(NamedTuple):
+    """The usual headings of one field, the preferred first, and its unit if any.
+
+    An unknown heading with one of `clues` in it is suggested for it, never used.
+    """
+
+    headings: str
+    unit: Unit | None = None
+    clues: str = ""
+
+
+class Name(NamedTuple):
+    """One tool's heading for a field, and the unit that the tool means by it."""
+
+    tool: str
+    kind: Kind
+    field: str
+    heading: str
+    unit: str | None = None
+
+
+class Dialect(NamedTuple):
+    """What holds only in one tool's tables, known by having every heading in `marks`.
+
+    `other_tables` are titles of tables that name two nodes, yet list no links.
+    """
+
+    tool: str
+    marks: str
+    names: tuple[Name, ...] = ()
+    directed: bool | None = None
+    other_tables: str = ""
+    lists_every_node: bool = True
+    lists_both_ends: bool = True
+    positions_are_degrees: bool = True
+    blank_length_km: float | None = None
+
+
+_START = Meaning(
+    "from a source src origin start ingress fromnode nodea anode sourcenode srcnode "
+    "startnode node1 sitea asite site1 fromsite sourcesite aend enda endpointa "
+    "endpoint1 fromcity citya city1 fromid sourceid u"
+)
+_END = Meaning(
+    "to b z target dst dest destination end egress sink tonode nodeb bnode nodez "
+    "targetnode dstnode destinationnode endnode node2 siteb sitez bsite zsite site2 "
+    "tosite targetsite destinationsite bend zend endb endpointb endpoint2 tocity "
+    "cityb city2 toid targetid v"
+)
+_RATE = "rate demand traffic volume demandvalue bitrate datarate throughput"
+_BANDWIDTH = "bandwidth bw"
+_RISK = Meaning(
+    "riskgroups riskgroup srlgs srlg", clues="risk risks srg srlg duct ducts conduit"
+)
+
+FIELDS: Mapping[Kind, Mapping[str, Meaning]] = {
+    "link": {
+        "id": Meaning("id linkid link linkname circuitid circuit name"),
+        "a": _START,
+        "b": _END,
+        "capacity_mbps": Meaning(
+            f"capacity linkcapacity cap {_BANDWIDTH} linkbandwidth speed linkspeed "
+            "linerate linkrate",
+            MBPS,
+            "cap capac bandw bw speed rate bps kbps mbps gbps throughput",
+        ),
+        "latency_ms": Meaning(
+            "latency delay linklatency linkdelay propagationdelay onewaydelay "
+            "onewaylatency",
+            MS,
+            "delay laten",
+        ),
+        "length_km": Meaning(
+            "length distance dist len linklength fibrelength fiberlength",
+            KM,
+            "length dist distan km miles",
+        ),
+        "risk_groups": _RISK,
+        "mbps_cost": Meaning("mbpscost costpermbps pricepermbps", PLAIN),
+        "status": Meaning("", clues="status"),
+    },
+    "node": {
+        "id": Meaning("id nodeid node siteid site name nodename sitename label city"),
+        "cores": Meaning(
+            "cores cpucores cpus cpu vcpus vcpu",
+            PLAIN,
+            "core cores cpu cpus vcpu vcpus cap capac comput",
+        ),
+        "processing_ms": Meaning(
+            "processing processingtime processingdelay", MS, "proc process delay"
+        ),
+        "lat": Meaning("lat latitude", DEGREES),
+        "lon": Meaning("lon longitude lng long", DEGREES),
+        "site_cost": Meaning("sitecost siteprice", PLAIN),
+        "core_cost": Meaning("corecost coreprice costpercore pricepercore", PLAIN),
+        "risk_groups": _RISK,
+        "role": Meaning(""),
+    },
+    "chain": {
+        "id": Meaning("id chainid chain chainname name"),
+        "source": _START,
+        "target": _END,
+        "service": Meaning("service servicetype"),
+        "users": Meaning("users subscribers numberofusers", PLAIN),
+        "functions": Meaning("functions vnfs function vnf", clues="funct vnf vnfs sfc"),
+        "rate_mbps": Meaning(
+            f"{_RATE} {_BANDWIDTH}", MBPS, "rate bandw bw kbps mbps gbps"
+        ),
+        "max_latency_ms": Meaning(
+            "maxlatency maximumlatency latencybudget maxdelay budget latency",
+            MS,
+            "delay laten",
+        ),
+        "max_outage_ms": Meaning("maxoutage maximumoutage outage", MS),
+        "compression": Meaning("compression"),
+        "mode": Meaning("mode protectionmode protection"),
+        "min_availability": Meaning(
+            "minavailability minimumavailability availabilitytarget availability",
+            SHARE,
+            "avail uptime",
+        ),
+        "scheme": Meaning("scheme protectionscheme"),
+    },
+    "demand": {
+        "id": Meaning("id demandid name"),
+        "source": _START,
+        "target": _END,
+        "rate_mbps": Meaning(f"{_RATE} {_BANDWIDTH}", MBPS),
+    },
+}
+
+# Names that mean the same in any file. A usual heading beside one is preferred.
+TOOL_NAMES = (
+    Name("coord-sim", "node", "cores", "nodecap"),
+    Name("coord-sim", "link", "capacity_mbps", "linkcap"),
+    Name("the Topology Zoo", "link", "capacity_mbps", "linkspeedraw", "bit/s"),
+    Name("NetBox", "link", "a", "sidea"),
+    Name("NetBox", "link", "b", "sidez"),
+    Name("NetBox", "link", "a", "terminationa"),
+    Name("NetBox", "link", "b", "terminationz"),
+    Name("NetBox", "link", "capacity_mbps", "commitrate", "kbit/s"),
+    Name("pyNTM", "link", "a", "nodeobjectname"),
+    Name("pyNTM", "link", "b", "remotenodeobjectname"),
+    Name("GNPy", "demand", "id", "routeid"),
+    Name("GNPy", "demand", "rate_mbps", "pathbandwidth", "Gbit/s"),
+    Name("Net2Plan", "demand", "rate_mbps", "offeredtraffic"),
+)
+
+DIALECTS = (
+    Dialect(
+        "NetBox",
+        "circuitid sidea sidez",
+        names=(Name("NetBox", "link", "status", "status"),),
+        directed=False,
+        lists_both_ends=False,
+    ),
+    Dialect(
+        "pyNTM",
+        "nodeobjectname remotenodeobjectname",
+        directed=True,
+        other_tables="rsvplsptable",
+        lists_every_node=False,
+        positions_are_degrees=False,
+    ),
+    Dialect(
+        "GNPy",
+        "nodea nodez fibertype",
+        names=(Name("GNPy", "node", "role", "type"),),
+        other_tables="eqpt roadms",
+        blank_length_km=80,
+    ),
+)
+
+# A heading that is a bare unit, such as `km`, names the field measured in it.
+NAMED_BY_UNIT: Mapping[Kind, Mapping[str, str]] = {
+    "link": {"km": "length_km", "mbps": "capacity_mbps", "gbps": "capacity_mbps"},
+    "chain": {"mbps": "rate_mbps", "gbps": "rate_mbps"},
+}
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+# With one of these in it, a heading gives a link's measure in one direction.
+DIRECTIONS = _words("fwd bkwd forward backward reverse east west")
+NOT_IN_SERVICE = _words(
+    "proposed planned provisioning underconstruction offline inactive "
+    "deprovisioning decommissioned"
+)
+FORWARDS_ONLY = _words("ila fused")
+NO_LIMIT = _words("unlimited inf +inf infinity \u221e")

@@ -1,0 +1,267 @@
+"""Square matrices of length, delay, capacity or traffic, with labels or without."""
+
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from scenarios.files.error_list import listed
+from scenarios.files.values import MBPS, MS, PLAIN, read_id
+from scenarios.readers.fields.headings import WORSE, Heading, Vocabulary, squashed
+from scenarios.readers.fields.records import Reading, Record, is_blank, read_records
+from scenarios.readers.fields.unused import quoted
+from scenarios.readers.fields.vocabulary import FIELDS, NO_LIMIT, Kind
+from scenarios.readers.raw_network import Demand, LinkMatrix, RawLink, RawNetwork
+from scenarios.readers.tables.grids import Grid, Row, Unreadable, is_aside, is_number
+
+_USUAL = Vocabulary()
+_TOTAL = re.compile(r"(grand )?totals?:?|sum", re.IGNORECASE)
+_QUANTITIES: Mapping[Kind, Collection[str]] = {"link": WORSE, "demand": ["rate_mbps"]}
+_ADJACENCY = ("links", "adjacency")
+_ADVICE = (
+    "Say what it holds, in a scenario: network: {{source: {file}, matrix: traffic}}, "
+    "or length, delay, capacity or links, with any unit in brackets: capacity (Gbit/s)."
+)
+
+
+class Matrix(NamedTuple):
+    """Rows of values in the order of `labels`, which are None where it has none."""
+
+    labels: list[str] | None
+    rows: list[Row]
+    corner: str = ""
+    title: str = ""
+    missing: Sequence[str] = ()
+
+
+def _is_value(cell: Any) -> bool:
+    return is_number(cell) or _is_nothing(cell) or isinstance(cell, Unreadable)
+
+
+def _is_nothing(cell: Any) -> bool:
+    text = str(cell).casefold()
+    return (
+        is_blank(text) or re.fullmatch(r"0+([.,]0*)?(e[-+]0+)?|x|nan", text) is not None
+    )
+
+
+def _labels(cells: Sequence[Any]) -> list[str]:
+    return [str(cell) for cell in cells if not _TOTAL.fullmatch(str(cell))]
+
+
+def labelled_rows(rows: Sequence[Row], index: int) -> int:
+    """How many rows under this one have most of its labels down their side."""
+    top = rows[index][1]
+    if len(top) < 2 or index + 2 >= len(rows):
+        return 0
+    # R, for one, writes no corner cell.
+    labels = _labels(top if len(rows[index + 1][1]) > len(top) else top[1:])
+    if len(labels) < 2 or str(rows[index + 1][1][0]) not in labels:
+        return 0
+    body = [cells for _, cells in rows[index + 1 : index + 1 + len(labels)]]
+    if 2 * len({str(cells[0]) for cells in body}.intersection(labels)) <= len(labels):
+        return 0
+    values = [cell for cells in body for cell in cells[1:]]
+    if 2 * sum(map(_is_value, values)) <= len(values):
+        return 0
+    # The first row of a bare symmetric matrix repeats its first column too.
+    if all(map(_is_value, top)) and (str(top[0]) or not _count_up(labels)):
+        return 0
+    return len(body)
+
+
+def _count_up(labels: Sequence[str]) -> bool:
+    counts = (range(first, first + len(labels)) for first in (0, 1))
+    return any(list(labels) == list(map(str, count)) for count in counts)
+
+
+def find_matrix(grid: Grid, *, declared: bool) -> Matrix | None:
+    """The grid as a matrix, under any titles. A small bare one may be an edge list."""
+    rows = [row for row in grid.rows if not is_aside(row[1]) and not _is_total(row[1])]
+    wide = (i for i, (_, cells) in enumerate(rows) if len(cells) > 1)
+    start = next(wide, len(rows))
+    titles = [str(cells[0]) for _, cells in rows[:start]]
+    title, rows = " ".join(titles[-1:]), rows[start:]
+    if len(rows) < 2:
+        return None
+    if size := labelled_rows(rows, 0):
+        rest = rows[size + 1 :]
+        alone = all(len(cells) == 1 for _, cells in rest)
+        return _labelled(rows[0][1], rows[1 : size + 1], title) if alone else None
+    size = max(len(cells) for _, cells in rows)
+    body, top = rows[-size:], rows[0][1]
+    headed = len(rows) == size + 1 and len(top) == size
+    if len(rows) != size + headed or not all(_is_value(c) for _, r in body for c in r):
+        return None
+    diagonal = [cells[i] for i, (_, cells) in enumerate(body) if i < len(cells)]
+    if not all(map(_is_nothing, diagonal)) and (headed or (size < 4 and not declared)):
+        return None
+    return Matrix(list(map(str, top)) if headed else None, body, "", title)
+
+
+def _labelled(top: list[Any], rows: list[Row], title: str) -> Matrix:
+    """The rows in the order of the columns, without any column of totals."""
+    cornered = len(rows[0][1]) <= len(top)
+    labels, width = _labels(top[cornered:]), len(top) - cornered
+    by_label = {
+        str(row[0]): (number, row[1 : 1 + len(labels)] + row[1 + width :])
+        for number, row in rows
+    }
+    return Matrix(
+        labels,
+        [by_label[label] for label in labels if label in by_label],
+        str(top[0]) if cornered else "",
+        title,
+        [label for label in labels if label not in by_label],
+    )
+
+
+def _is_total(cells: list[Any]) -> bool:
+    return _TOTAL.fullmatch(str(cells[0])) is not None
+
+
+def add_matrix(draft: RawNetwork, grid: Grid, matrix: Matrix, reading: Reading) -> None:
+    """Add its demands or its links; refuse one that does not say which it holds."""
+    if matrix.missing:
+        absent = quoted(matrix.missing)
+        reading.problems.add(grid.origin, f"is a matrix with no row for {absent}.")
+        return
+    if (heading := holds(grid, matrix, reading)) is None:
+        _refuse(grid, len(matrix.rows), reading)
+        return
+    if (names := _names(grid, matrix, reading, draft.notes)) is None:
+        return
+    cells = list(_cells(grid, matrix, names, heading, reading))
+    key = heading.field
+    measured = read_records(
+        [record for _, _, record in cells],
+        "demand" if key == "rate_mbps" else "link",
+        replace(reading, vocabulary=_USUAL),
+        draft,
+        mark=grid.mark,
+        noun="",
+    )
+    listed_links = []
+    for (a, b, _), (place, fields) in zip(cells, measured, strict=True):
+        if key == "rate_mbps":
+            draft.demands += [Demand(None, a, b, rate) for rate in fields.values()]
+        elif a != b:
+            listed_links.append(RawLink(a=a, b=b, place=place, **fields))
+    if key != "rate_mbps":
+        links = _two_way(listed_links, key, draft.notes)
+        draft.matrices.append(LinkMatrix(grid.origin, key, names, links))
+
+
+def _two_way(cells: list[RawLink], key: str, notes: list[str]) -> list[RawLink]:
+    """One link for each pair, whichever side of the diagonal has its value."""
+    links: dict[frozenset[str], RawLink] = {}
+    uneven = False
+    for cell in cells:
+        link = links.setdefault(frozenset((cell.a, cell.b)), cell)
+        values = {vars(link).get(key), vars(cell).get(key)} - {None}
+        if len(values) > 1:
+            setattr(link, key, WORSE[key](values))
+            uneven = True
+    if uneven:
+        notes.append(
+            "The matrix is not symmetric: each link has the worse of its two values."
+        )
+    return list(links.values())
+
+
+def _cells(
+    grid: Grid, matrix: Matrix, names: list[str], heading: Heading, reading: Reading
+) -> Iterator[tuple[str, str, Record]]:
+    """The cells with a value. An endless length or delay means no link."""
+    endless = NO_LIMIT if heading.field in ("length_km", "latency_ms") else ()
+    for a, (number, row) in zip(names, matrix.rows, strict=True):
+        at = f"{grid.origin}, row {number}"
+        short = len(row) < len(names) and grid.spaced
+        if len(row) > len(names) or short:
+            reading.problems.add(at, f"has {len(row)} values for {len(names)} nodes.")
+        for b, cell in zip(names, row, strict=False):
+            place = f"{at}, column {b!r}"
+            if isinstance(cell, Unreadable):
+                reading.problems.add(place, f"{cell}.")
+            elif not _is_nothing(cell) and str(cell).casefold() not in endless:
+                yield a, b, Record(place, {heading.text: cell} if heading.field else {})
+
+
+def holds(grid: Grid, matrix: Matrix, reading: Reading) -> Heading | None:
+    """What the matrix holds: by the scenario, its corner cell, or its title."""
+    own = [matrix.corner, matrix.title, grid.title]
+    for said in [reading.matrix] if reading.matrix else [*own, reading.any_matrix]:
+        if said and (heading := quantity(said)):
+            return _in_corner_unit(heading, matrix.corner)
+    return None
+
+
+def _refuse(grid: Grid, size: int, reading: Reading) -> None:
+    said = reading.matrix or reading.any_matrix
+    cause = (
+        f"and {said!r} is nothing that one holds" if said else "of no stated quantity"
+    )
+    advice = _ADVICE.format(file=Path(reading.problems.origin).name)
+    reading.problems.add(grid.origin, f"is a {size} by {size} matrix {cause}. {advice}")
+
+
+def _in_corner_unit(heading: Heading, corner: str) -> Heading:
+    """`Traffic`, said of a matrix whose corner is `Load (Gbps)`, is in Gbit/s."""
+    if heading.spelling or not heading.field:
+        return heading
+    unit = re.split(r"[(\[]", corner)[-1].strip(")] ")
+    return quantity(f"{heading.text} ({unit})") or heading
+
+
+def quantity(text: str) -> Heading | None:
+    """What a matrix so described holds; the field is empty for bare adjacency."""
+    text = " ".join(re.sub(r"(?i)\b(matrix|table|of)\b|_", " ", text).split())
+    if squashed(text) in _ADJACENCY:
+        return Heading(text, "", None, 0)
+    if MBPS.factor(text.strip("()[]").partition(" (")[0]) is not None:
+        return None  # Capacity or traffic.
+    if MS.factor(text.strip("()[]")) is not None and len(text) > 1:
+        text = f"delay ({text.strip('()[]')})"
+    singular = re.sub(r"^([A-Za-z]+?)(ies|s)\b", _singular, text)
+    for spelling in (text, singular):
+        for kind, keys in _QUANTITIES.items():
+            heading = _USUAL.recognise(spelling, kind)
+            if heading and heading.field in keys:
+                unit = FIELDS[kind][heading.field].unit or PLAIN
+                if not heading.spelling or unit.factor(heading.spelling):
+                    return heading
+    return None
+
+
+def _singular(match: re.Match[str]) -> str:
+    return match[1] + "y" * (match[2] == "ies")
+
+
+def _names(
+    grid: Grid, matrix: Matrix, reading: Reading, notes: list[str]
+) -> list[str] | None:
+    """The nodes of the rows: its labels, the earlier files' nodes, or 1, 2, 3."""
+    size, problems = len(matrix.rows), reading.problems
+    if matrix.labels is not None:
+        try:
+            names = list(map(read_id, matrix.labels))
+        except ValueError as error:
+            problems.add(grid.origin, f"a label of the matrix {error}.")
+            return None
+        problems.unique("node", ((grid.origin, name) for name in names))
+        return names
+    if reading.nodes is None or len(reading.nodes) not in (0, size):
+        has = "in no order" if reading.nodes is None else f"{len(reading.nodes)}"
+        problems.add(
+            grid.origin,
+            f"is a matrix of {size} nodes with no labels, and the earlier source's "
+            f"nodes are {has}. Label its rows and columns.",
+        )
+        return None
+    names = list(reading.nodes) or [str(number + 1) for number in range(size)]
+    notes.append(
+        "The matrix has no labels: its rows and columns are taken as "
+        f"{listed(names, 3)}."
+    )
+    return names
