@@ -17,6 +17,7 @@ _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _QUANTITY = re.compile(
     r"([-+]?)((?:[0-9]|[.,][0-9])(?:[0-9.,']| (?=[0-9]))*)([eE][-+]?[0-9]{1,3})? ?(.*)"
 )
+_WHOLE = re.compile(r"[0-9]{1,15}")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}(?:[.,' ][0-9]{2,3})*[.,' ][0-9]{3}")
 _LINE_RATE = re.compile(r"\b(OC|STM)[- ]?([1-9][0-9]{0,3})c?\b", re.IGNORECASE)
 _EITHER_MARK = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
@@ -86,6 +87,8 @@ class Unit:
         return value
 
     def _parse(self, text: str, mark: DecimalMark | None, bare: str | None) -> float:
+        if not bare and _WHOLE.fullmatch(text):
+            return float(text)
         if self is MBPS and _LINE_RATE.fullmatch(text):
             return line_rate_mbps(text) or 0
         plain = (

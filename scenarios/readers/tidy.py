@@ -52,7 +52,11 @@ def settle_nodes(draft: RawNetwork, problems: Problems) -> None:
                 problems.unknown(place, "node", end, known)
         return
     spellings: dict[str, str] = {}
+    seen: set[str] = set()
     for place, end in ends:
+        if end in seen:
+            continue
+        seen.add(end)
         plain = re.sub(r"^0*([0-9]+)([.,]0+)?$", r"\1", folded(end).rstrip(".,;"))
         if (first := spellings.setdefault(plain, end)) != end:
             problems.add(

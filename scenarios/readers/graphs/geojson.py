@@ -40,18 +40,7 @@ def read_geojson(data: dict[str, Any], reading: Reading) -> RawGraph:
     sites = _Sites(reading)
     for place, properties, lines in points:
         sites.node(place, properties, lines[0][0] if lines else None)
-    unnamed = 0
-    for place, properties, lines in spans:
-        cells = dict(properties)
-        ends = (lines[0][0], lines[-1][-1]) if lines else (None, None)
-        named = [_take(cells, key, "link", reading.vocabulary) for key in "ab"]
-        unnamed += None in named
-        source, target = (
-            sites.end(place, name, properties, at)
-            for name, at in zip(named, ends, strict=True)
-        )
-        cells = _attributes(cells) | {"source": source, "target": target}
-        graph.edges.append(Record(place, cells))
+    unnamed = _add_spans(graph, spans, sites)
     reading.problems.raise_any()
     graph.nodes = sites.records
     graph.taken = {key for _, found, _ in (*points, *spans) for key in found}
@@ -64,6 +53,31 @@ def read_geojson(data: dict[str, Any], reading: Reading) -> RawGraph:
         graph.units["capacity_mbps"] = Implied("Gbit/s", f"as in {_STANDARD}")
     _add_lengths(graph, [lines for _, _, lines in spans], reading.vocabulary)
     return graph
+
+
+def _add_spans(graph: RawGraph, spans: list[_Feature], sites: "_Sites") -> int:
+    """Add an edge for each span, and count those that leave an end unnamed."""
+    waiting = []
+    for place, properties, lines in spans:
+        rest = dict(properties)
+        names = [_take(rest, key, "link", sites.reading.vocabulary) for key in "ab"]
+        tips = (lines[0][0], lines[-1][-1]) if lines else (None, None)
+        cells = _attributes(rest)
+        graph.edges.append(Record(place, cells))
+        for key, name, at in zip(("source", "target"), names, tips, strict=True):
+            known_by = (
+                (name.get("id"), name.get("name"))
+                if isinstance(name, dict)
+                else (name,)
+            )
+            if all(word in (None, "") for word in known_by):
+                waiting.append((place, cells, key, name, at))
+            else:
+                cells[key] = sites.end(place, name, properties, at)
+    # Last, since a later span may name the node at the same place.
+    for place, cells, key, name, at in waiting:
+        cells[key] = sites.end(place, name, {}, at)
+    return len({place for place, *_ in waiting})
 
 
 def _follows_standard(properties: Mapping[str, Any]) -> bool:

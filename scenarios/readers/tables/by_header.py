@@ -44,6 +44,7 @@ def add_table(
         records = _with_both_ends(records, columns, draft.notes)
     if kind == "node" and not dialect.positions_are_degrees:
         records = _if_degrees(records, columns, dialect.tool, draft.notes)
+    _note_rows_above(draft, grid, header)
     draft.headings |= texts
     unread = set(headings) - texts - {""}
     nodes = []
@@ -66,6 +67,17 @@ def add_table(
     problems.unique("node", nodes)
 
 
+def _note_rows_above(draft: RawNetwork, grid: Grid, header: Header) -> None:
+    """More than a title above the header may be a table with unknown headings."""
+    wide = [number for number, cells in grid.rows[: header.position] if cells[1:]]
+    if len(wide) > 2:
+        draft.has_unused |= {"node", "link"}
+        draft.notes.append(
+            f"Above the header of the {header.kind} table, and not used: "
+            f"rows {wide[0]} to {wide[-1]}."
+        )
+
+
 def _headings(grid: Grid, header: Header, reading: Reading) -> tuple[list[str], int]:
     """The headings, with any directions above and units below; and the first row."""
     headings = _directed(grid, header, reading)
@@ -78,7 +90,7 @@ def _headings(grid: Grid, header: Header, reading: Reading) -> tuple[list[str], 
         and (unit := FIELDS[header.kind][known.field].unit)
         and unit.factor(cell.strip("()[]"))
     }
-    if units and len(units) == sum(cell not in ("", "-") for cell in below):
+    if below and len(units) == sum(cell not in ("", "-") for cell in below):
         headings = [units.get(index, text) for index, text in enumerate(headings)]
         first += 1
     for index, text in enumerate(headings):

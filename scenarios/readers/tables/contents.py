@@ -28,7 +28,8 @@ from scenarios.readers.tables.headers import (
     find_header,
     split_tables,
 )
-from scenarios.readers.tables.matrix import add_matrix, find_matrix, holds
+from scenarios.readers.tables.matrix import add_matrix, holds
+from scenarios.readers.tables.matrix_shape import find_matrix
 
 HEADER_ADVICE = (
     "A table needs a header row: a and b (or from and to) for links; id with lat, "

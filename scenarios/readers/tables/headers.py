@@ -9,7 +9,7 @@ from scenarios.readers.fields.headings import Vocabulary
 from scenarios.readers.fields.records import is_blank
 from scenarios.readers.fields.vocabulary import FIELDS, Kind
 from scenarios.readers.tables.grids import Grid, Row, is_number
-from scenarios.readers.tables.matrix import labelled_rows
+from scenarios.readers.tables.matrix_shape import labelled_rows
 
 HEADER_WITHIN = 50
 

@@ -1,124 +1,27 @@
-"""Square matrices of length, delay, capacity or traffic, with labels or without."""
+"""What a matrix holds, and the links or demands that its cells make."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
 
 from scenarios.files.error_list import listed
 from scenarios.files.values import MBPS, MS, PLAIN, read_id
 from scenarios.readers.fields.headings import WORSE, Heading, Vocabulary, squashed
-from scenarios.readers.fields.records import Reading, Record, is_blank, read_records
+from scenarios.readers.fields.records import Reading, Record, read_records
 from scenarios.readers.fields.unused import quoted
 from scenarios.readers.fields.vocabulary import FIELDS, NO_LIMIT, Kind
 from scenarios.readers.raw_network import Demand, LinkMatrix, RawLink, RawNetwork
-from scenarios.readers.tables.grids import Grid, Row, Unreadable, is_aside, is_number
+from scenarios.readers.tables.grids import Grid, Unreadable
+from scenarios.readers.tables.matrix_shape import Matrix, is_nothing
 
 _USUAL = Vocabulary()
-_TOTAL = re.compile(r"(grand )?totals?:?|sum", re.IGNORECASE)
 _QUANTITIES: Mapping[Kind, Collection[str]] = {"link": WORSE, "demand": ["rate_mbps"]}
 _ADJACENCY = ("links", "adjacency")
 _ADVICE = (
     "Say what it holds, in a scenario: network: {{source: {file}, matrix: traffic}}, "
     "or length, delay, capacity or links, with any unit in brackets: capacity (Gbit/s)."
 )
-
-
-class Matrix(NamedTuple):
-    """Rows of values in the order of `labels`, which are None where it has none."""
-
-    labels: list[str] | None
-    rows: list[Row]
-    corner: str = ""
-    title: str = ""
-    missing: Sequence[str] = ()
-
-
-def _is_value(cell: Any) -> bool:
-    return is_number(cell) or _is_nothing(cell) or isinstance(cell, Unreadable)
-
-
-def _is_nothing(cell: Any) -> bool:
-    text = str(cell).casefold()
-    return (
-        is_blank(text) or re.fullmatch(r"0+([.,]0*)?(e[-+]0+)?|x|nan", text) is not None
-    )
-
-
-def _labels(cells: Sequence[Any]) -> list[str]:
-    return [str(cell) for cell in cells if not _TOTAL.fullmatch(str(cell))]
-
-
-def labelled_rows(rows: Sequence[Row], index: int) -> int:
-    """How many rows under this one have most of its labels down their side."""
-    top = rows[index][1]
-    if len(top) < 2 or index + 2 >= len(rows):
-        return 0
-    # R, for one, writes no corner cell.
-    labels = _labels(top if len(rows[index + 1][1]) > len(top) else top[1:])
-    if len(labels) < 2 or str(rows[index + 1][1][0]) not in labels:
-        return 0
-    body = [cells for _, cells in rows[index + 1 : index + 1 + len(labels)]]
-    if 2 * len({str(cells[0]) for cells in body}.intersection(labels)) <= len(labels):
-        return 0
-    values = [cell for cells in body for cell in cells[1:]]
-    if 2 * sum(map(_is_value, values)) <= len(values):
-        return 0
-    # The first row of a bare symmetric matrix repeats its first column too.
-    if all(map(_is_value, top)) and (str(top[0]) or not _count_up(labels)):
-        return 0
-    return len(body)
-
-
-def _count_up(labels: Sequence[str]) -> bool:
-    counts = (range(first, first + len(labels)) for first in (0, 1))
-    return any(list(labels) == list(map(str, count)) for count in counts)
-
-
-def find_matrix(grid: Grid, *, declared: bool) -> Matrix | None:
-    """The grid as a matrix, under any titles. A small bare one may be an edge list."""
-    rows = [row for row in grid.rows if not is_aside(row[1]) and not _is_total(row[1])]
-    wide = (i for i, (_, cells) in enumerate(rows) if len(cells) > 1)
-    start = next(wide, len(rows))
-    titles = [str(cells[0]) for _, cells in rows[:start]]
-    title, rows = " ".join(titles[-1:]), rows[start:]
-    if len(rows) < 2:
-        return None
-    if size := labelled_rows(rows, 0):
-        rest = rows[size + 1 :]
-        alone = all(len(cells) == 1 for _, cells in rest)
-        return _labelled(rows[0][1], rows[1 : size + 1], title) if alone else None
-    size = max(len(cells) for _, cells in rows)
-    body, top = rows[-size:], rows[0][1]
-    headed = len(rows) == size + 1 and len(top) == size
-    if len(rows) != size + headed or not all(_is_value(c) for _, r in body for c in r):
-        return None
-    diagonal = [cells[i] for i, (_, cells) in enumerate(body) if i < len(cells)]
-    if not all(map(_is_nothing, diagonal)) and (headed or (size < 4 and not declared)):
-        return None
-    return Matrix(list(map(str, top)) if headed else None, body, "", title)
-
-
-def _labelled(top: list[Any], rows: list[Row], title: str) -> Matrix:
-    """The rows in the order of the columns, without any column of totals."""
-    cornered = len(rows[0][1]) <= len(top)
-    labels, width = _labels(top[cornered:]), len(top) - cornered
-    by_label = {
-        str(row[0]): (number, row[1 : 1 + len(labels)] + row[1 + width :])
-        for number, row in rows
-    }
-    return Matrix(
-        labels,
-        [by_label[label] for label in labels if label in by_label],
-        str(top[0]) if cornered else "",
-        title,
-        [label for label in labels if label not in by_label],
-    )
-
-
-def _is_total(cells: list[Any]) -> bool:
-    return _TOTAL.fullmatch(str(cells[0])) is not None
 
 
 def add_matrix(draft: RawNetwork, grid: Grid, matrix: Matrix, reading: Reading) -> None:
@@ -133,6 +36,8 @@ def add_matrix(draft: RawNetwork, grid: Grid, matrix: Matrix, reading: Reading) 
     if (names := _names(grid, matrix, reading, draft.notes)) is None:
         return
     cells = list(_cells(grid, matrix, names, heading, reading))
+    if matrix.remarks:
+        draft.notes.append(f"Columns of the matrix not used: {quoted(matrix.remarks)}.")
     key = heading.field
     measured = read_records(
         [record for _, _, record in cells],
@@ -184,7 +89,7 @@ def _cells(
             place = f"{at}, column {b!r}"
             if isinstance(cell, Unreadable):
                 reading.problems.add(place, f"{cell}.")
-            elif not _is_nothing(cell) and str(cell).casefold() not in endless:
+            elif not is_nothing(cell) and str(cell).casefold() not in endless:
                 yield a, b, Record(place, {heading.text: cell} if heading.field else {})
 
 

@@ -41,6 +41,10 @@ def lengths(scenario):
         "Distances\n,A,B,C\nA,,5,7\nB,,,9\nC\n",
         "Distance (m);C;B;A;Total\nA;7000;5000;-;1\nB;9000;-;10;1\n"
         "C;-;;;1\nTotal;1;1;1\n",
+        "KM,a,b,c,Remarks\nA,0,5,7,new\nB,5,0,9\nC,7,9,0\n",
+        "From,To\nkm,A,B,C\n,-,-,-\nA,0,5,7\nB,5,0,9\nC,7,9,0\n",
+        "C,B,A,km\n7,5,0,A\n9,0,5,B\n0,9,7,C\n",
+        "from,to,km\n,,-\nA,B,5\nA,C,7\nB,C,9\n",
         "length A B C\nA inf 5 7\nB 5 inf 9\nC 7 9 inf\n",
         "Length matrix\nA,B,C\n0,5,7\n5,0,9\n7,9,0\n",
         "id,cores\nA,1\nB,2\nC,3\n\na,b,km\nA,B,5\n\nA,C,7\nB,C,9\n",
@@ -74,6 +78,10 @@ def test_one_ring_in_many_forms(tmp_path, text):
 )
 def test_doubtful_forms_are_refused_with_the_cause(tmp_path, text, cause):
     assert cause in refusal(tmp_path, text)
+
+
+def test_a_small_table_of_numbers_is_no_matrix(tmp_path):
+    assert [k.id for k in read(tmp_path, "from,to\n0,1\n1,0\n").links] == ["0-1"]
 
 
 def test_a_file_named_json_is_called_json(tmp_path):
@@ -141,6 +149,11 @@ def test_a_sheet_that_only_describes_the_links_adds_none(tmp_path):
     scenario = read(tmp_path, content)
     assert [link.id for link in scenario.links] == ["A-B", "B-C"]
     assert noted(scenario, "not used: 'Ports'")
+
+
+def test_a_table_with_unknown_headings_above_a_known_one_is_named(tmp_path):
+    text = "Ort,Kerne\nX,4\nY,0\n\nfrom,to,km\nX,Y,5\n"
+    assert noted(read(tmp_path, text), "not used: rows 1 to 3")
 
 
 def test_netbox_circuits(tmp_path):
@@ -254,6 +267,11 @@ def test_lines_with_no_names_join_where_they_meet(tmp_path):
     assert degrees == pytest.approx([2, 3], rel=1e-4)
     assert noted(scenario, "not used: 'Polygon'")
     assert "in degrees" in refusal(tmp_path, collection(("Point", [5e5, 4e6], {})))
+
+
+def test_an_unnamed_end_is_the_node_that_a_later_span_names(tmp_path):
+    text = (AS_FOUND / "fibre-map.geojson").read_text().replace('"Gull"', "null", 1)
+    assert sorted(n.id for n in read(tmp_path, text).nodes) == ["Gull", "Skua", "Tern"]
 
 
 def test_an_undirected_edge_in_a_directed_graph_is_a_link_of_its_own(tmp_path):
