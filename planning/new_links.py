@@ -208,8 +208,10 @@ class _Network:
 
     def _ends_host(self, chain: Chain) -> bool:
         """Whether one of its own end points could run the chain's functions."""
-        fits, ends = self._fitting(chain.functions), (chain.source, chain.target)
-        return self.ends_may_host and any(fits[self.index[end]] for end in ends)
+        if not self.ends_may_host:
+            return False
+        fits = self._fitting(chain.functions)
+        return bool(fits[self.index[chain.source]] or fits[self.index[chain.target]])
 
     def cures(self, risk: _Risk) -> list[_Block]:
         """The new links that would remove the risk, in blocks that do not overlap."""

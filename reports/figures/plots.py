@@ -265,10 +265,8 @@ def weak_points(rows: pd.DataFrame) -> Figure:
     sns.barplot(bars, x="lost_mbps", y="place", ax=axes, **BARS)
     names = map(failure_name, rows["kind"], rows["element"])
     axes.set_yticks(places, [label(name, 28) for name in names])
-    _annotate(
-        axes, rows["lost_mbps"], places, (number(x, 1) for x in rows["lost_mbps"])
-    )
-    axes.margins(x=0.16)
+    _annotate(axes, rows["lost_mbps"], places, map(rate, rows["lost_mbps"]))
+    axes.margins(x=0.25)
     _plain_numbers(axes.xaxis)
     axes.set(ylabel="", xlabel="Traffic lost until the repair, Mbit/s")
     return figure

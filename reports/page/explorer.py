@@ -94,20 +94,26 @@ def network_data(scenario: Scenario) -> dict[str, Any]:
 
 
 def plan_data(plan: Plan) -> dict[str, Any]:
+    """A copy is the place of its hosts in `hosts`, then of each segment in `paths`."""
     scenario = plan.scenario
     nodes, links = _places(scenario.node_by_id), _places(scenario.link_by_id)
     chains = _places(scenario.chain_by_id)
+    hosts: dict[tuple[str, ...], int] = {}
+    paths: dict[tuple[str, ...], int] = {}
 
-    def packed(copy: Copy) -> tuple:
-        paths = [[links[link] for link in path] for path in copy.segments]
-        return [nodes[host] for host in copy.hosts], paths
+    def packed(copy: Copy) -> tuple[int, ...]:
+        segments = (paths.setdefault(path, len(paths)) for path in copy.segments)
+        return hosts.setdefault(copy.hosts, len(hosts)), *segments
 
+    routes = {
+        chains[c.id]: tuple(packed(copy) for copy in (c.primary, c.backup) if copy)
+        for c in plan.chains
+    }
     return {
         "instances": [(nodes[i.node], i.function) for i in plan.instances if i.count],
-        "routes": {
-            chains[c.id]: [packed(copy) for copy in (c.primary, c.backup) if copy]
-            for c in plan.chains
-        },
+        "hosts": [[nodes[host] for host in own] for own in hosts],
+        "paths": [[links[link] for link in path] for path in paths],
+        "routes": routes,
         "unserved": {chains[chain.id]: chain.reason for chain in plan.unserved},
     }
 

@@ -171,7 +171,7 @@ class Explorer {
     const struck = failure ? records.struck(run, failure) : { links: [], nodes: [] };
     const overloads = (failure ?? run).overloads.map(asOverload);
     const functions = overloads.filter(({ type }) => type in FUNCTION_UNITS);
-    const copies = run.routes[chain] ?? [];
+    const copies = run.copies(chain) ?? [];
     return {
       geographic: records.geographic,
       loads: run.loads,

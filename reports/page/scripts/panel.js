@@ -165,7 +165,7 @@ function fate({ records, run, failure, rows, chain, row }) {
 
 function chainStory(view) {
   const { records, run, failure, row } = view;
-  if (!failure || !run.routes[view.chain]) return [];
+  if (!failure || !run.copies(view.chain)) return [];
   const chain = records.chains[view.chain];
   const title = html("h3", {}, `What happens to ${chain.id}`);
   return [title, html("p", { id: "fate" }, fate(view)), ...(row ? timeline(run, chain, row) : [])];
@@ -173,7 +173,7 @@ function chainStory(view) {
 
 function chainRoutes({ records, run, failure, row, chain: place }) {
   const chain = records.chains[place];
-  const copies = run.routes[place];
+  const copies = run.copies(place);
   const title = html("h3", {}, `Routes of ${chain.id}`);
   if (!copies)
     return [

@@ -33,10 +33,16 @@ class Records {
     if (!this.loaded.has(place)) {
       const [scheme, mode] = this.runs[place];
       const run = block(`run-${place}`);
+      const plan = block(`plan-${scheme}`);
       const healthy = run.chains.map(named("chain latency backupLatency mode scheme"));
       this.loaded.set(place, {
         ...run,
-        ...block(`plan-${scheme}`),
+        ...plan,
+        copies: (chain) =>
+          plan.routes[chain]?.map(([hosts, ...segments]) => [
+            plan.hosts[hosts],
+            segments.map((path) => plan.paths[path]),
+          ]),
         place,
         scheme,
         mode,
