@@ -1,5 +1,6 @@
 """The scenario data for a bare network: by default, or under a named preset."""
 
+import math
 from typing import Any, Literal, get_args
 
 from scenarios.errors import InputError
@@ -16,7 +17,7 @@ MOST_DEMANDS = 20
 MOST_TABLE_CHAINS = 500
 
 GRAVITY_PAIRS = 1000
-GRAVITY_MBPS_A_NODE = 2000
+USUAL_MBPS_A_NODE = 2000
 # The other half is left for the detours to the sites that host.
 MAX_UTILISATION = 0.5
 BELIEVABLE_MBPS_A_NODE = (100, 1_000_000)
@@ -39,9 +40,9 @@ _OPERATOR_NOTES = (
     "other function are assumptions.",
 )
 _UNIT_NOTE = (
-    "The file states no unit for its demands. The preset scales them by the power of "
-    "1,000 that first gives a node 0.1 to 1,000 Gbit/s on average: see "
-    "workload.demands.scale."
+    "The file states no unit for its demands, and as Mbit/s they would not give the "
+    "mean node 0.1 to 1,000 Gbit/s. The preset's workload.demands.scale is the power "
+    "of ten that gives it nearest 2 Gbit/s."
 )
 
 
@@ -124,7 +125,7 @@ def _whole_workload(source: str, draft: RawNetwork) -> dict[str, Any]:
     fitted = {"max_utilisation": MAX_UTILISATION} if capacities else {}
     if not (total := _demands_mbps(draft)):
         # With capacities, start from more than they carry, and let them set the size.
-        total = sum(capacities) or GRAVITY_MBPS_A_NODE * len(draft.nodes)
+        total = sum(capacities) or USUAL_MBPS_A_NODE * len(draft.nodes)
         matrix = {"matrix": "gravity", "count": GRAVITY_PAIRS, "total_mbps": total}
         return {"generate": matrix | fitted | drawn}
     if not draft.format.startswith(_UNITLESS):
@@ -135,9 +136,8 @@ def _whole_workload(source: str, draft: RawNetwork) -> dict[str, Any]:
 
 
 def _unit_of(demand_a_node: float) -> float:
-    """Mbit/s for each unit: the power of 1,000, nearest 1, that is believable."""
+    """Mbit/s for each unit: 1 if that is believable, or else a power of ten."""
     least, most = BELIEVABLE_MBPS_A_NODE
-    for scale in (1, 1e3, 1e-3, 1e6, 1e-6):
-        if least <= demand_a_node * scale <= most:
-            return scale
-    return 1
+    if least <= demand_a_node <= most:
+        return 1
+    return float(f"1e{round(math.log10(USUAL_MBPS_A_NODE / demand_a_node))}")

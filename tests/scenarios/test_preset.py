@@ -86,9 +86,11 @@ def test_budgets_stretch_only_as_far_as_the_network_needs() -> None:
 
 
 @pytest.mark.parametrize(
-    ("demand", "mbps"), [(20, 20_000), (700, 700), (4e7, 4e4), (4e10, 4e4)]
+    ("demand", "mbps"), [(20, 2000), (70, 70), (4e5, 4e5), (4e7, 400)]
 )
-def test_unitless_demands_move_by_thousands(tmp_path: Path, demand, mbps) -> None:
+def test_unitless_demands_move_only_when_unbelievable(
+    tmp_path: Path, demand, mbps
+) -> None:
     scenario = open_scenario(triangle(tmp_path, demand), preset="operator")
 
     assert list(rates(scenario).values()) == pytest.approx([mbps] * 6)
