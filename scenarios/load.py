@@ -16,12 +16,23 @@ from scenarios.files.yaml_and_json import Document, read_document
 from scenarios.model.scenario import Scenario
 from scenarios.readers.hub import PREFIX
 from scenarios.readers.raw_network import RawNetwork
-from scenarios.readers.sources import combine, is_named, locate, read_source
+from scenarios.readers.sources import (
+    combine,
+    is_named,
+    locate,
+    read_source,
+    read_sources,
+)
 from scenarios.resolve.from_data import build_scenario
+from scenarios.schema.keys import ScenarioFile
+from scenarios.schema.validation import validate
 from scenarios.starter.presets import Preset, starter_data
 from scenarios.starter.text import starter_text
 
 EXAMPLE = Path(__file__).parent / "examples" / "nsfnet.yaml"
+_READING = tuple(
+    f"network.{key}" for key in ("encoding", "fields", "matrix", "reverse_links")
+)
 
 
 def load_scenario(path: str | Path) -> Scenario:
@@ -42,8 +53,34 @@ def open_scenario(
     With `preset="operator"` it gets all its traffic, sized and priced. `settings`
     are then made by their dotted keys, as in `{"costs.site": 5000}`.
     """
-    source = str(path_or_name)
-    return scenario_of(read_source(source, Path()), source, preset, settings or {})
+    source, settings = str(path_or_name), settings or {}
+    return scenario_of(read_input(source, settings), source, preset, settings)
+
+
+def reading_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that say how a network file is read, without which it may not be."""
+    return {key: value for key, value in settings.items() if key.startswith(_READING)}
+
+
+def read_input(source: str, settings: Mapping[str, Any]) -> RawNetwork | Document:
+    """A scenario or plan as parsed, or else a network, read as the settings say."""
+    how = reading_settings(settings)
+    try:
+        found = read_source(source, Path())
+    except InputError:
+        if not how:
+            raise
+        found = RawNetwork()
+    if isinstance(found, Document):
+        return found
+    if not how:
+        return _plannable(combine([found], source), source)
+    data = _changed({"network": {"source": source}}, how, source)
+    problems = Problems(_origin(source, how), data)
+    file = validate(ScenarioFile, data, problems)
+    problems.raise_any()
+    assert file is not None
+    return _plannable(read_sources(file.network, Path()), source)
 
 
 def scenario_of(
@@ -56,7 +93,7 @@ def scenario_of(
     if isinstance(found, Document):
         refuse_preset(preset, source)
         return scenario_in(found, Path(source), settings)
-    return _starter(_plannable(found, source), source, preset, settings)
+    return _starter(found, source, preset, settings)
 
 
 def refuse_preset(preset: Preset | None, origin: str) -> None:
@@ -76,12 +113,11 @@ def starter_scenario_text(
     settings: Mapping[str, Any] | None = None,
 ) -> str:
     """What `open_scenario` makes of a network, as YAML to save in `folder`."""
-    found = read_source(source, Path())
-    if isinstance(found, Document):
+    draft = read_input(source, settings or {})
+    if isinstance(draft, Document):
         raise InputError(
             f"{source}: is not a network file; it may be a scenario already."
         )
-    draft = _plannable(found, source)
     name = name_of(source)
     _starter(copy.deepcopy(draft), source, preset, settings or {})
     data = _changed(starter_data(source, name, draft, preset), settings or {}, source)
@@ -114,7 +150,7 @@ def _starter(
 ) -> Scenario:
     name = name_of(source)
     data = _changed(starter_data(source, name, draft, preset), settings, source)
-    # Settings may add to the network or change how it is read.
+    # Settings may add sources or entries to the network.
     as_read = not any(key.startswith("network") for key in settings)
     problems = Problems(_origin(source, settings), data)
     return _with_doubts(
@@ -199,8 +235,7 @@ def _misspelt_functions(scenario: Scenario) -> Iterator[str]:
 
 
 def _plannable(draft: RawNetwork, source: str) -> RawNetwork:
-    """The file's network, tidied, if it is enough to plan on."""
-    draft = combine([draft], source)
+    """The file's network, if it is enough to plan on."""
     if not draft.links:
         raise InputError(
             f"{source}: has no links. Tables of nodes or chains belong in a scenario, "

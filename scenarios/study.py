@@ -14,7 +14,13 @@ from scenarios.files.error_list import Problems
 from scenarios.files.overrides import overridden
 from scenarios.files.values import PLAIN
 from scenarios.files.yaml_and_json import Document, parse_document, read_document
-from scenarios.load import refuse_preset, scenario_from_dict, starter_scenario_text
+from scenarios.load import (
+    read_input,
+    reading_settings,
+    refuse_preset,
+    scenario_from_dict,
+    starter_scenario_text,
+)
 from scenarios.model.scenario import Scenario
 from scenarios.model.settings import (
     SCHEMES,
@@ -25,7 +31,7 @@ from scenarios.model.settings import (
     Section,
     typed_in,
 )
-from scenarios.readers.sources import is_named, read_source
+from scenarios.readers.sources import is_named, locate
 from scenarios.schema.validation import refuse_newer_format, validate
 from scenarios.starter.presets import Preset
 
@@ -217,21 +223,21 @@ def _seeds(given: Any, problems: Problems) -> list[int]:
     return []
 
 
-def _base(path: Path, given: Any, preset: Preset | None) -> tuple[Any, Path]:
+def _base(path: Path, file: StudyFile) -> tuple[Any, Path]:
     """The scenario's data, and the folder that its own file names start from."""
+    given, folder = file.scenario, path.parent
     if isinstance(given, dict):
-        refuse_preset(preset, f"{path}, scenario")
-        return given, path.parent
+        refuse_preset(file.preset, f"{path}, scenario")
+        return given, folder
     if not isinstance(given, str):
         raise InputError(f"{path}, scenario: must be a file name or a scenario.")
-    found = read_source(given, path.parent)
-    if isinstance(found, Document):
-        refuse_preset(preset, str(path.parent / given))
-        return found.data, (path.parent / given).parent
-    source = given if is_named(given) else str(path.parent / given)
-    return parse_document(
-        starter_scenario_text(source, path.parent, preset=preset), given
-    ).data, path.parent
+    source = given if is_named(given) else str(locate(given, folder))
+    how = reading_settings(file.set)
+    if isinstance(found := read_input(source, how), Document):
+        refuse_preset(file.preset, source)
+        return found.data, Path(source).parent
+    text = starter_scenario_text(source, folder, preset=file.preset, settings=how)
+    return parse_document(text, given).data, folder
 
 
 def _points(
@@ -240,7 +246,7 @@ def _points(
     factors: Mapping[str, Mapping[Level, Mapping[str, Any]]],
     seeds: list[int],
 ) -> tuple[Point, ...]:
-    base, folder = _base(path, settings.scenario, settings.preset)
+    base, folder = _base(path, settings)
     if not isinstance(base, dict):
         raise InputError(f"{path}, scenario: must be a mapping of keys to values.")
     try:

@@ -108,7 +108,7 @@ class Generator:
         )
         if settings.scale != 1 and not settings.total_mbps:
             self.notes.append(
-                f"A unit of demand is taken as {settings.scale:,.10g} Mbit/s, which "
+                f"The demands were then multiplied by {settings.scale:,.10g}, which "
                 f"makes {_total(chains)} in all."
             )
         return self._finish(chains, settings)

@@ -55,7 +55,7 @@ def test_bad_input_exits_2(tmp_path: Path, capsys: Capture) -> None:
 
 @pytest.mark.parametrize(
     "network",
-    ["nsfnet", *(str(path) for path in sorted((DATA / "networks").iterdir()))],
+    ["nsfnet", *(str(path) for path in sorted((DATA / "networks").glob("*.*")))],
     ids=lambda network: Path(network).name,
 )
 def test_init_writes_the_scenario_that_run_uses(tmp_path: Path, network: str) -> None:

@@ -155,6 +155,21 @@ def test_a_wrong_preset_or_setting_is_named(source, options, message: str) -> No
         open_scenario(source, **options)
 
 
+def test_settings_can_say_how_a_bare_network_is_read(tmp_path: Path) -> None:
+    path = tmp_path / "links.csv"
+    path.write_text("hither,yon,pipe\nA,B,1\nB,C,1\nC,A,1\n")
+    fields = {
+        "a": "hither",
+        "b": "yon",
+        "capacity_mbps": {"heading": "pipe", "unit": "Gbps"},
+    }
+    settings = {f"network.fields.{key}": value for key, value in fields.items()}
+
+    scenario = open_scenario(path, preset="operator", settings=settings)
+    assert [link.capacity_mbps for link in scenario.links] == [1000] * 3
+    assert noted(scenario, "the fullest link")
+
+
 def test_a_study_takes_a_preset_and_fixed_settings(tmp_path: Path) -> None:
     path = tmp_path / "study.yaml"
     path.write_text(

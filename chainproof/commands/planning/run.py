@@ -10,10 +10,9 @@ from chainproof.job import default_schemes, run_job
 from reports.measures.terminal import comparison_text
 from scenarios.files.error_list import counted
 from scenarios.files.yaml_and_json import Document
-from scenarios.load import EXAMPLE, scenario_of
+from scenarios.load import EXAMPLE, read_input, scenario_of
 from scenarios.model.scenario import Scenario
 from scenarios.model.settings import PLAN_SCHEMES
-from scenarios.readers.sources import read_source
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -47,8 +46,9 @@ def _introduce(args: argparse.Namespace) -> Scenario:
     source = args.scenario
     if source is None:
         source = "nsfnet" if args.preset else str(EXAMPLE)
-    found = read_source(source, Path())
-    scenario = scenario_of(found, source, **scenario_options(args))
+    chosen = scenario_options(args)
+    found = read_input(source, chosen["settings"])
+    scenario = scenario_of(found, source, **chosen)
     sizes = zip(
         (scenario.nodes, scenario.links, scenario.chains),
         ("node", "link", "chain"),
