@@ -12,6 +12,8 @@ import statistics
 import sys
 from typing import Any
 
+import numpy as np
+
 from planning.plan import Plan
 from planning.plan_file import plan_from_dict
 from scenarios.model.settings import FAILURE_KINDS
@@ -33,7 +35,7 @@ def ring(laws: dict[str, Law]) -> Plan:
     primary, backup = (
         {"hosts": [via], "segments": [[f"S-{via}"], [f"{via}-T"]]} for via in "AB"
     )
-    placed = {
+    placed: dict[str, dict[str, Any]] = {
         "end-to-end": {"mode": "1+1", "primary": primary, "backup": backup},
         "unprotected": {"primary": primary},
     }
@@ -58,7 +60,7 @@ def coverage(task: tuple[dict[str, Law], int]) -> tuple[float, float]:
     plan, runs = ring(task[0]), task[1]
     tables = [simulate_years(plan, years=YEARS, seed=s).chains for s in range(runs)]
     covered = [
-        sum(table[true].between(table[low], table[high]) * 1 for table in tables).min()
+        np.sum([t[true].between(t[low], t[high]) for t in tables], axis=0).min()
         for low, true, high in INTERVALS
     ]
     low, true, _ = INTERVALS[0]
