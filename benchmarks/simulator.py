@@ -170,8 +170,8 @@ def sweep_rows(timer: Timer, plans: dict[int, Path]) -> Iterator[Row]:
     yield Row(
         f"5,000 chains, default sweep, tables written ({whole.failures:,} failures)",
         f"{whole.seconds:.1f} s, {whole.peak_mb:,.0f} MB",
-        "under 60 s and 2 GB",
-        whole.seconds < 60 and whole.peak_mb < 2000,
+        "under 60 s and 400 MB",
+        whole.seconds < 60 and whole.peak_mb <= 400,
     )
     cases = ((plans[5000], 1), (plans[5000], 10), (plans[500], 1))
     rounds = [
@@ -180,11 +180,13 @@ def sweep_rows(timer: Timer, plans: dict[int, Path]) -> Iterator[Row]:
     ]
     many, tenth, few = map(statistics.median_low, zip(*rounds, strict=True))
     yield growth_row("5,000 chains against a tenth of them, same network", tenth, many)
-    work = (
-        "5,000 chains on 192 nodes against 500 on 48, whose shorter routes give "
-        f"{many.outcomes / few.outcomes:.1f} times fewer outcomes"
+    many_us, few_us = (1e6 * cost.seconds / cost.outcomes for cost in (many, few))
+    yield Row(
+        "time for each outcome row, 5,000 chains on 192 nodes against 500 on 48",
+        f"{many_us / few_us:.2f} times ({many_us:.1f} and {few_us:.1f} microseconds)",
+        "at most 1.2 times",
+        many_us <= 1.2 * few_us,
     )
-    yield growth_row(work, few, many)
 
 
 def growth_row(work: str, small: Cost, large: Cost) -> Row:

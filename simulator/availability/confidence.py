@@ -6,6 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 Vector = NDArray[np.float64]
+# The variance comes from the same outages as the total, so a lucky run understates
+# both. This margin keeps the coverage above the confidence, rather than about it.
+VARIANCE_MARGIN = 1.5
 
 
 class Sample:
@@ -36,7 +39,7 @@ class Sample:
         """
         total, count = self.total, self.replications
         between = (self.replication_squares - total**2 / count) * count / (count - 1)
-        variance = np.maximum(self.outage_squares, between)
+        variance = VARIANCE_MARGIN * np.maximum(self.outage_squares, between)
         longest = np.maximum(self.longest, unseen)
         least, most = downtime_interval(total, variance, longest, confidence)
         shares = np.array([total, most, least]) / np.maximum(seconds, 1e-9)

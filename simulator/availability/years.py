@@ -115,17 +115,19 @@ class Totals:
         for chain, element, seconds in measured["blame"].tolist():
             self.blame[int(chain), int(element)] += seconds
 
-    def _unseen_s(self, chain: LiveChain, left_out: frozenset[Failure]) -> float:
+    def _unseen_s(self, chain: LiveChain, left_out: tuple[Failure, ...]) -> float:
         """The downtime that one more event could bring to one replication."""
         sides = (side for span in chain.spans for side in span.sides)
         used = {failure for side in sides for failure in side.route.broken_by}
-        hours = max((self._clump_hours[f] for f in used - left_out), default=0)
+        hours = max(
+            (self._clump_hours[f] for f in used.difference(left_out)), default=0
+        )
         return min(3600 * hours, self.operation.length_ns / NS_PER_S)
 
     def chain_rows(self, analysis: Analysis) -> Iterator[tuple]:
         plan, network = self.operation.plan, self.operation.network(self.mode)
         chains, seconds = network.chains, self.years * S_PER_YEAR
-        unseen_s = [self._unseen_s(chain, frozenset()) for chain in chains]
+        unseen_s = [self._unseen_s(chain, ()) for chain in chains]
         whole = self.whole.availability(seconds, unseen_s, CONFIDENCE)
         unseen_s = [self._unseen_s(chain, chain.end_failures) for chain in chains]
         ends_up_s = seconds - self.downtime[:, ENDPOINT]

@@ -24,6 +24,7 @@ class Clock(simpy.Environment):
     _last_due = -1
 
     if TYPE_CHECKING:
+        _now: int
 
         @property
         def now(self) -> int: ...
@@ -35,7 +36,7 @@ class Clock(simpy.Environment):
 
     def after(self, delay_ns: int) -> simpy.Event:
         """A timeout, shared by the spans that ask for the same instant in a row."""
-        due, timer = self.now + delay_ns, self._last_timer
+        due, timer = self._now + delay_ns, self._last_timer
         if due != self._last_due or timer is None or timer.callbacks is None:
             timer = self._last_timer = simpy.Timeout(self, delay_ns)
             self._last_due = due

@@ -1,8 +1,13 @@
 """The load on each link direction and function, its peaks and its overloads."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
+from operator import itemgetter
+
+import numpy as np
 
 from simulator.engine.clock import Clock
 from simulator.engine.wiring import Route, Wiring
@@ -10,6 +15,10 @@ from simulator.engine.wiring import Route, Wiring
 # Planned plans sit exactly on their limits, to a solver's precision.
 CAPACITY_TOLERANCE = 1e-6
 LATENCY_TOLERANCE_MS = 1e-4
+# From this many changes on, numpy adds them up sooner than a loop does.
+MANY_CHANGES = 8
+Change = tuple[int, Route]
+_time = itemgetter(0)
 
 
 @dataclass(slots=True)
@@ -28,19 +37,22 @@ class Loads:
     A load counts only once time moves on, so the order of changes within one
     instant cannot invent a peak. A resource that is over capacity with nothing
     failed is `standing`, and makes an `Overload` only by rising further.
+
+    Changes wait until a load is read or falls, and are then added up together. While
+    `deferring`, they may come in any order of time, and no load may be read.
     """
 
     def __init__(self, env: Clock, wiring: Wiring, sending: Iterable[Route]) -> None:
         self._env = env
         self._resources = wiring.resources
-        self.load = [0.0] * len(wiring.resources)
-        for route in sending:
-            for resource, amount in route.uses.items():
-                self.load[resource] += amount
-        self.healthy = self.load.copy()
+        self._load: list[float] = self._sum(sending).tolist()
+        self.healthy = self._load.copy()
+        self.deferring = False
+        self._added: list[Change] = []
+        self._removed: dict[int, list[Route]] = {}
         self._full = [r.capacity * (1 + CAPACITY_TOLERANCE) for r in wiring.resources]
         self._limit = list(map(max, self._full, self.healthy))
-        self.standing = [r for r, v in enumerate(self.load) if v > self._full[r]]
+        self.standing = [r for r, v in enumerate(self._load) if v > self._full[r]]
         self.overloads: list[Overload] = []
         self.open: dict[int, Overload] = {}
         self.label = -1
@@ -53,26 +65,89 @@ class Loads:
         self.peaks: dict[int, tuple[float, int]] = {}
         self._watch = self.healthy.copy()
 
+    @property
+    def load(self) -> list[float]:
+        """What each resource carries now."""
+        if self._added or self._removed:
+            self._catch_up()
+        return self._load
+
     def add(self, route: Route) -> None:
-        if self._env.now != self._changed_at:
-            self.settle()
-        load, watch = self.load, self._watch
-        for resource, amount in zip(route.resources, route.amounts):  # noqa: B905
+        self._added.append((self._env.now, route))
+
+    def remove(self, route: Route) -> None:
+        now = self._env.now
+        if now not in self._removed:
+            if not self.deferring and (self._added or self._removed):
+                self._catch_up()
+            self._removed[now] = []
+        self._removed[now].append(route)
+
+    def _sum(self, routes: Iterable[Route]) -> np.ndarray:
+        uses = np.frombuffer(b"".join([route.packed for route in routes]))
+        return np.bincount(
+            uses[::2].astype(int), uses[1::2], len(self._resources)
+        ).astype(float)
+
+    def _catch_up(self) -> None:
+        """Apply the changes in stretches, each from one fall to the next."""
+        added, removed = sorted(self._added, key=_time), self._removed
+        self._added, self._removed = [], {}
+        starts = sorted({*removed, *map(_time, added[:1])})
+        cuts = [bisect_left(added, start, key=_time) for start in starts]
+        for start, (first, end) in zip(starts, pairwise([*cuts, None]), strict=True):
+            if start != self._changed_at:
+                self._settle(start)
+            rises, falls = added[first:end], removed.get(start, [])
+            many = len(rises) + len(falls) >= MANY_CHANGES
+            if not (many and self._in_one_step(rises, falls)):
+                self._one_by_one(rises, falls)
+
+    def _one_by_one(self, added: list[Change], removed: list[Route]) -> None:
+        load, watch = self._load, self._watch
+        for route in removed:
+            for resource, amount in zip(route.resources, route.amounts):  # noqa: B905
+                load[resource] -= amount
+        for time, route in added:
+            if time != self._changed_at:
+                self._settle(time)
+            for resource, amount in zip(route.resources, route.amounts):  # noqa: B905
+                load[resource] = value = load[resource] + amount
+                if value > watch[resource]:
+                    self._risen.append(resource)
+
+    def _in_one_step(self, added: list[Change], removed: list[Route]) -> bool:
+        """Make a stretch's changes at once, unless an overload has to be timed.
+
+        Loads only rise after its first instant, so their sum is also their peak.
+        """
+        last = added[-1][0] if added else self._changed_at
+        change = self._sum([route for _, route in added]) - self._sum(removed)
+        moved = np.flatnonzero(change)
+        changes = list(zip(moved.tolist(), change[moved].tolist(), strict=True))
+        load, watch, limit = self._load, self._watch, self._limit
+        if last != self._changed_at and (
+            self.open
+            or self._risen
+            or any(load[r] + by > limit[r] for r, by in changes)
+        ):
+            return False
+        for resource, amount in changes:
             load[resource] = value = load[resource] + amount
             if value > watch[resource]:
                 self._risen.append(resource)
-
-    def remove(self, route: Route) -> None:
-        if self._env.now != self._changed_at:
-            self.settle()
-        load = self.load
-        for resource, amount in zip(route.resources, route.amounts):  # noqa: B905
-            load[resource] -= amount
+        self._changed_at = last
+        return True
 
     def settle(self) -> None:
         """Record the loads as they have stood since the last change."""
+        if self._added or self._removed:
+            self._catch_up()
+        self._settle(self._env.now)
+
+    def _settle(self, now: int) -> None:
         for resource in self._risen:
-            load, limit = self.load[resource], self._limit[resource]
+            load, limit = self._load[resource], self._limit[resource]
             if load <= self._watch[resource]:
                 continue
             self._watch[resource] = min(load, limit)
@@ -85,9 +160,9 @@ class Loads:
                 self.overloads.append(self.open[resource])
         self._risen.clear()
         if self.open:
-            for resource in [r for r in self.open if self.load[r] <= self._limit[r]]:
+            for resource in [r for r in self.open if self._load[r] <= self._limit[r]]:
                 self.open.pop(resource).end = self._changed_at
-        self._changed_at = self._env.now
+        self._changed_at = now
 
     def take_overloads(self) -> list[Overload]:
         """Every overload since the last call; those that last have no `end`."""
@@ -111,10 +186,10 @@ class Loads:
         self, route: Route, joining: Mapping[int, float] | None = None
     ) -> float:
         """A route's latency at the present requests, plus any about to be `joining`."""
-        latency_ms = route.delay_ms
+        latency_ms, load = route.delay_ms, self.load
         for index in route.requests:
             resource = self._resources[index]
-            requests = self.load[index] + (joining.get(index, 0) if joining else 0)
+            requests = load[index] + (joining.get(index, 0) if joining else 0)
             turns = math.ceil(requests / resource.instances)
             latency_ms += resource.processing_ms * turns
         return latency_ms

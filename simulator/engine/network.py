@@ -49,7 +49,6 @@ class Network(Surroundings):
         self.metering = self.shared_processing or (
             measuring and (can_rise or bool(self.loads.standing))
         )
-        self.env.run()
 
     def _add_span(self, chain: LiveChain, wiring: SpanWiring) -> None:
         span = Span(chain, len(self.spans), wiring)
@@ -73,13 +72,23 @@ class Network(Surroundings):
         """Start or stop adding to `trace`."""
         self.log = self.trace.extend if keep else len
 
-    def fail(self, failure: Failure, *, announced: bool = False) -> None:
-        """Start a cause of failure. An announced one needs no detecting."""
-        now, log, sides = self.env.now, self.log, self.broken_by.get(failure, ())
+    def fail(
+        self,
+        failure: Failure,
+        *,
+        announced: bool = False,
+        among: Sequence[Side] | None = None,
+    ) -> None:
+        """Start a cause of failure. An announced one needs no detecting.
+
+        With `among`, it strikes only those of its sides, and is repaired likewise.
+        """
+        now, log = self.env.now, self.log
+        sides = self.broken_by.get(failure, ()) if among is None else among
         self._book(sides)
-        unseen = []
+        unseen, cause = [], (failure,)
         for side in sides:
-            side.causes.append(failure)
+            side.causes += cause
             if side.detected_at is None:
                 unseen.append(side)
             if len(side.causes) == 1:
@@ -109,39 +118,45 @@ class Network(Surroundings):
             if side.lapses and side.lapses.get(now - began, began) > began:
                 continue
             side.detected_at = now
-            if now > side.held_until:  # A hold-off that is running is not restarted.
+            # A hold-off that is running is not restarted.
+            if self.hold_off_ns and now > side.held_until:
                 side.held_until = now + self.hold_off_ns
             log((now, DETECT, side.index))
             seen.append(side.span)
         for span in seen:
             span.notice()
 
-    def _note_lapses(self, side: Side) -> None:
-        """A cause that is slow to detect keeps no quicker detection going."""
+    def _end_one_cause(self, side: Side, failure: Failure) -> None:
+        """The side stays broken, but a slow cause keeps no quicker detection going."""
+        at = side.causes.index(failure)
+        side.causes = side.causes[:at] + side.causes[at + 1 :]
+        if side.detected_at is not None:
+            return
         times = self.detection_ns
         soonest = min(times[cause.kind] for cause in side.causes)
         if lapsed := {ns: self.env.now for ns in times.values() if ns < soonest}:
             side.lapses = (side.lapses or {}) | lapsed
 
-    def repair(self, failures: Iterable[Failure]) -> None:
+    def repair(
+        self, failures: Iterable[Failure], among: Sequence[Side] | None = None
+    ) -> None:
         """End causes of failure at one instant. A repair is seen at once."""
         now, log = self.env.now, self.log
         mended = []
         for failure in failures:
-            sides = self.broken_by.get(failure, ())
+            sides = self.broken_by.get(failure, ()) if among is None else among
             self._book(sides)
             for side in sides:
-                side.causes.remove(failure)
-                if not side.causes:
-                    side.detected_at = None
+                if len(side.causes) == 1:
+                    side.causes, side.detected_at = (), None
                     mended.append(side.span)
                     log((now, REPAIR, side.index))
                     if self.metering and side.sending:
                         self.loads.add(side.route)
                     if side is side.span.selected:
                         side.span.refresh()
-                elif side.detected_at is None:
-                    self._note_lapses(side)
+                else:
+                    self._end_one_cause(side, failure)
         for span in mended:
             span.notice()
 

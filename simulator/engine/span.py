@@ -1,4 +1,4 @@
-"""The protection state machine: one SimPy process for each span with a backup."""
+"""The protection state machine: a SimPy process for each span that has work to do."""
 
 from collections.abc import Callable, Generator
 
@@ -47,6 +47,7 @@ class Surroundings:
         self.trace: list[int] = []
         self.log: Callable[[tuple[int, int, int]], object] = len
         self.on_outage: Callable[[LiveChain, int, int], None] | None = None
+        self.spare_runners: list[_Runner] = []
 
     def crossing_ns(self, side: "Side") -> int:
         """How long traffic takes to cross a side that has just begun to send."""
@@ -78,7 +79,7 @@ class LiveChain:
         self.mode = mode
         self.seen_at = 0
         sites = network.wiring.site_failures
-        self.end_failures = frozenset((*sites[spec.source], *sites[spec.target]))
+        self.end_failures = sites[spec.source] + sites[spec.target]
         self.spans: list[Span] = []
         self.down = 0
         self.since = 0
@@ -111,13 +112,40 @@ class Side:
         self.route = route
         self.sending = sending
         self.other = self
-        self.causes: list[Failure] = []
+        self.causes: tuple[Failure, ...] = ()
         self.broken_at = 0
         self.held_until = -1
         self.lapses: dict[int, int] | None = None
         self.detected_at: int | None = None
         self.delay_ns = nanoseconds(route.delay_ms)
         self.crossing_ns = 0 if route.on_site else nanoseconds(route.latency_ms)
+
+
+class _Runner:
+    """A process that runs one span at a time, so that an idle span needs none.
+
+    A spare one waits for `_never`. Moving its callback to a timer wakes it, and lets
+    all the spans that one failure stirs share one event.
+    """
+
+    __slots__ = ("_never", "_span", "process")
+
+    def __init__(self, span: "Span") -> None:
+        env = span.network.env
+        self._span, self._never = span, simpy.Event(env)
+        self.process = env.process(self._run(span.network, env.after(0)))
+
+    def take(self, span: "Span") -> "_Runner":
+        self._span = span
+        span.network.env.after(0).callbacks.append(self._never.callbacks.pop())
+        return self
+
+    def _run(self, network: Surroundings, start: simpy.Event) -> Steps:
+        yield start
+        while True:
+            yield from self._span.protect()
+            network.spare_runners.append(self)
+            yield self._never
 
 
 class Span:
@@ -128,9 +156,10 @@ class Span:
     """
 
     __slots__ = (
-        *("_bell", "_process", "_state", "backup", "chain", "idle_backup", "name"),
+        *("_process", "_state", "backup", "chain", "idle_backup", "name"),
         *("network", "primary", "selected", "stopped_by", "up"),
     )
+    _process: simpy.Process
 
     def __init__(self, chain: LiveChain, index: int, wiring: SpanWiring) -> None:
         self.network = chain.network
@@ -141,11 +170,10 @@ class Span:
         self.selected = self.primary
         self.up = True
         self.stopped_by: Failure | None = None
-        self._state = STIRRING
+        self._state = IDLE
         if wiring.backup is not None:
             self.backup = Side(self, 2 * index + 1, wiring.backup, not idle_backup)
             self.primary.other, self.backup.other = self.backup, self.primary
-            self._process = self.network.env.process(self._protect())
 
     @property
     def sides(self) -> tuple[Side, ...]:
@@ -153,7 +181,8 @@ class Span:
             return (self.primary,)
         return self.primary, self.backup
 
-    def _protect(self) -> Steps:
+    def protect(self) -> Steps:
+        """Act until nothing is left to do."""
         while True:
             try:
                 if self._must_leave():
@@ -162,8 +191,7 @@ class Span:
                     yield from self._wait_to_restore()
                 else:
                     self._state = IDLE
-                    self._bell = simpy.Event(self.network.env)
-                    yield self._bell
+                    return
             except simpy.Interrupt as interrupt:
                 self._give_up(interrupt.cause)
 
@@ -185,7 +213,9 @@ class Span:
         if state == IDLE:
             if self._must_leave() or self._may_revert():
                 self._state = STIRRING
-                self._bell.succeed()
+                spare = self.network.spare_runners
+                runner = spare.pop().take(self) if spare else _Runner(self)
+                self._process = runner.process
         elif (
             (state == LEAVING and not self._must_leave())
             or (state == ARRIVING and self.selected.other.detected_at is not None)

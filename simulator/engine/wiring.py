@@ -3,8 +3,9 @@
 import math
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from sys import intern
 from typing import Literal, NamedTuple
 
 from planning.plan import ChainPlan, Copy, Failure, Plan
@@ -36,19 +37,24 @@ class Resource(NamedTuple):
 class Route:
     """One side of a span.
 
-    It puts `amounts`, in Mbit/s or requests, on `resources`; kept flat, they cost a
-    large sweep few cache misses. `requests` has the resource behind each function in
-    turn. `latency_ms` is under `processing: fixed`.
+    `packed` has each resource and then what the side puts on it, in Mbit/s or
+    requests, as doubles: kept flat, they cost a large sweep few cache misses.
+    `requests` has the resource behind each function in turn. `latency_ms` is under
+    `processing: fixed`.
     """
 
+    packed: "array[float]"
     resources: tuple[int, ...]
-    amounts: Sequence[float]
     requests: tuple[int, ...]
     delay_ms: float
     latency_ms: float
     wake_ns: int
     on_site: bool
     broken_by: frozenset[Failure]
+
+    @property
+    def amounts(self) -> "array[float]":
+        return self.packed[1::2]
 
     @property
     def uses(self) -> dict[int, float]:
@@ -104,6 +110,8 @@ class Wiring:
         ]
         self.functions: dict[tuple[str, str, bool], int] = {}
         self.throughputs: dict[tuple[str, str, bool], int] = {}
+        self._shared: dict[frozenset[Failure], frozenset[Failure]] = {}
+        self._needs: dict[tuple[str, str, bool], tuple[Failure, ...]] = {}
         self._hops = self._index_hops()
         self._quantum = _quantum(plan)
         self.spans = [
@@ -145,10 +153,10 @@ class Wiring:
         for index, leg in enumerate(_legs(chain, primary)):
             if leg.links:
                 spare = self._route([spares[index]], []) if spares else None
-                yield f"segment-{index}", self._route([leg], []), spare
+                yield intern(f"segment-{index}"), self._route([leg], []), spare
             if request := requests[index : index + 1]:
                 yield (
-                    f"function-{index}",
+                    intern(f"function-{index}"),
                     self._route([], request, on_site=True),
                     self._route([], request, on_site=True, standby=True),
                 )
@@ -175,22 +183,21 @@ class Wiring:
             uses[requests[-1]] += 1
             if (name, node, standby) in self.throughputs:
                 uses[self.throughputs[name, node, standby]] += self._exact(rate_mbps)
-            causes.update(self.site_failures[node], [Failure("host", node)])
-            if not standby:
-                causes.add(Failure("vnf", f"{name}@{node}"))
+            causes.update(self._needs[name, node, standby])
             function = self.scenario.function(name)
             move_ms = 1000 * function.state_mb * MBIT_PER_MB / sync_mbps
             wake_ms = max(wake_ms, function.activation_ms + move_ms)
         processing_ms = sum(self.resources[r].processing_ms for r in requests)
+        broken_by = frozenset(causes)
         return Route(
             resources=tuple(uses),
-            amounts=array("d", uses.values()),
+            packed=array("d", [number for use in uses.items() for number in use]),
             requests=tuple(requests),
             delay_ms=delay_ms,
             latency_ms=delay_ms + processing_ms,
             wake_ns=nanoseconds(wake_ms),
             on_site=on_site,
-            broken_by=frozenset(causes),
+            broken_by=self._shared.setdefault(broken_by, broken_by),
         )
 
     def _walk(self, leg: _Leg, uses: dict[int, float], causes: set[Failure]) -> float:
@@ -224,6 +231,9 @@ class Wiring:
         if standby and count >= working:
             # Any excess is already a violation at the working instances.
             capacity = math.inf
+        own = [] if standby else [Failure("vnf", f"{name}@{node}")]
+        needs = (*self.site_failures[node], Failure("host", node), *own)
+        self._needs[name, node, standby] = needs
         label = f"{name}@{node}" + ":standby" * standby
         processing_ms = self.scenario.node_by_id[node].processing_ms
         self.functions[name, node, standby] = len(self.resources)

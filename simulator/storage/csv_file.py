@@ -16,7 +16,7 @@ from scenarios.errors import InputError
 from scenarios.files.atomic import replacing
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
-ROWS_AT_ONCE = 200_000
+ROWS_AT_ONCE = 50_000
 # From 3.1 pandas reads floats exactly by default, and deprecates the option.
 _PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
 _EXACT_FLOATS: dict = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
@@ -63,15 +63,19 @@ def read_csv(
     path: Path,
     columns: Mapping[str, type] | None = None,
     optional: Collection[str] = (),
+    *,
+    packed: bool = False,
 ) -> pd.DataFrame:
     """Read what `write_csv` wrote.
 
     `columns` gives the type (str, float, int or bool) of each column that must be
     there, unless it is `optional`. Any other is read as text, since `007` or `NA` may
-    be an id.
+    be an id. With `packed`, text columns are categorical.
     """
     columns = columns or {}
     types: Any = defaultdict(lambda: str, columns)
+    if packed:
+        types.update({name: "category" for name in columns if columns[name] is str})
     try:
         frame = pd.read_csv(
             path,

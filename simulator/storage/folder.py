@@ -46,6 +46,7 @@ class Part(NamedTuple):
     prefix: str = ""
     own_name: str | None = None  # The one table whose file takes the part's name.
     later: Mapping[str, Later] = {}
+    packed: tuple[str, ...] = ()  # The tables whose text is held as categories.
 
     def manifest(self, folder: Path) -> Path:
         return folder / f"{self.name}.manifest.json"
@@ -161,7 +162,7 @@ def _read_table(
     if not path.exists():
         raise IncompleteError(f"{path}: cannot be read, as it is missing. {advice}")
     optional = part.later[name].columns if name in part.later else ()
-    frame = read_csv(path, columns, optional)
+    frame = read_csv(path, columns, optional, packed=name in part.packed)
     schemes = [e.scheme for e in manifest.entries for _ in range(e.rows.get(name, 0))]
     listed = manifest.checksums.get(path.name)
     if frame["scheme"].tolist() != schemes or (listed and listed != checksum(path)):

@@ -40,6 +40,7 @@ SWEEP = Part(
         "chains": Later(results.LEVELS, with_levels),
         "outcomes": Later(["cut"], with_cuts),
     },
+    packed=("events",),
 )
 AVAILABILITY = Part(
     "availability",
@@ -220,7 +221,10 @@ def _entry(result: Any, part: Part, command: str | None) -> Entry:
         for name, adapter in _settings(type(result), part).items()
     }
     settings["command"] = command or result.command
-    tables = {name: getattr(result, name) for name in part.tables}
+    tables = {
+        name: getattr(result, f"packed_{name}" if name in part.packed else name)
+        for name in part.tables
+    }
     return Entry(result.plan, settings, tables)
 
 

@@ -11,6 +11,7 @@ A failure is named by `kind` and `element`, such as `link` and `A-B`. A pair is
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -155,6 +156,21 @@ def table(columns: Columns, data: object = None) -> pd.DataFrame:
     return frame.astype(dict(columns))
 
 
+class _Unpacked:
+    """The `events` field: it may be given packed, and is unpacked when first read."""
+
+    def __get__(self, results: Any, _: type | None = None) -> pd.DataFrame:
+        if results is None:
+            raise AttributeError("events")  # So the field has no default.
+        if "events" not in vars(results):
+            vars(results)["events"] = results.packed_events.astype(dict(EVENTS))
+        return vars(results)["events"]
+
+    def __set__(self, results: Any, events: pd.DataFrame) -> None:
+        packed = isinstance(events["event"].dtype, pd.CategoricalDtype)
+        vars(results)["_packed" if packed else "events"] = events
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Results:
     """One plan's sweep. The tables are empty if no plan was found.
@@ -167,7 +183,7 @@ class Results:
     plan: Plan
     outcomes: pd.DataFrame
     violations: pd.DataFrame
-    events: pd.DataFrame
+    events: _Unpacked = _Unpacked()
     failures: pd.DataFrame
     chains: pd.DataFrame
     links: pd.DataFrame
@@ -179,6 +195,12 @@ class Results:
     seed: int = 0
     command: str | None = None
     promised_only: bool = False
+
+    @property
+    def packed_events(self) -> pd.DataFrame:
+        """`events` in a quarter of the memory: its text may be categorical."""
+        held = vars(self)
+        return held["events"] if "events" in held else held["_packed"]
 
     def by_kind(self) -> pd.DataFrame:
         """For each mode and kind: the failures, their victims and the worst switch."""

@@ -30,11 +30,13 @@ from simulator.engine.network import Network
 from simulator.engine.wiring import Wiring
 from simulator.fingerprint import run_id
 from simulator.parallel.workers import Progress, run_tasks
+from simulator.sweep.gather import Gathered, Growing
 from simulator.sweep.result import TABLES, Results, table
 from simulator.sweep.tabulate import Tabulator
 from simulator.sweep.trial import BATCH_LAYOUT, Batch, Bench
 
 TRIALS_PER_TASK = 64
+MANY_ROWS = 100_000
 MAX_PAIR_ROWS = 20_000_000
 Task = tuple[str, int, Sequence[Trial]]
 
@@ -106,7 +108,11 @@ def simulate(
         else "",
         progress=progress,
     )
-    tables: dict = _tabulate(sweeper, modes, trials, list(batches))
+    log = Growing()
+    by_mode = {each: Gathered(log) for each in modes}
+    for (each, *_), batch in zip(tasks, batches, strict=True):
+        by_mode[each].add(batch)
+    tables: dict = _tabulate(sweeper, trials, by_mode)
     return Results(plan=plan, modes=modes, **tables, **settings)
 
 
@@ -152,22 +158,28 @@ class Sweeper:
 
 
 def _tabulate(
-    sweeper: Sweeper, modes: Sequence[str], trials: list[Trial], batches: list[Batch]
+    sweeper: Sweeper, trials: list[Trial], by_mode: dict[str, Gathered]
 ) -> dict[str, pd.DataFrame]:
-    each, parts = len(batches) // len(modes), []
-    by_mode = {mode: batches[i * each : (i + 1) * each] for i, mode in enumerate(modes)}
-    analysis = Analysis(sweeper.plan)
+    analysis, parts = Analysis(sweeper.plan), []
     for mode, own in by_mode.items():
         network = sweeper.bench(mode).network
         tabulator = Tabulator(network, mode, sweeper.singles, trials, own)
         parts.append(tabulator.tables(sweeper.repair_ns, analysis))
-    tables = parts[0]
-    if len(parts) > 1:
-        tables = {
-            name: pd.concat([part[name] for part in parts], ignore_index=True)
-            for name in tables
-        }
+    tables = {
+        name: _stacked([part.pop(name) for part in parts]) for name in list(parts[0])
+    }
     return {**tables, "events": tabulator.events(by_mode)}
+
+
+def _stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    """One table, built a column at a time so that it is never held twice."""
+    if len(frames) == 1 or len(frames[0]) < MANY_ROWS:
+        return frames[0] if len(frames) == 1 else pd.concat(frames, ignore_index=True)
+    columns = {
+        name: pd.concat([frame.pop(name) for frame in frames], ignore_index=True)
+        for name in frames[0].columns
+    }
+    return pd.DataFrame(columns, copy=False)
 
 
 def _check_depth(depth: int, sample: int | None) -> None:

@@ -18,8 +18,15 @@ from simulator.engine.loads import LATENCY_TOLERANCE_MS
 from simulator.engine.network import Network
 from simulator.engine.span import EVENT_NAMES, SIDE_NAMES
 from simulator.sweep import result as results
+from simulator.sweep.gather import Gathered
 from simulator.sweep.levels import level_rows
-from simulator.sweep.trial import ENDPOINT, LOST, OUTCOME_NAMES, RECOVERED, Batch
+from simulator.sweep.trial import (
+    ENDPOINT,
+    LOST,
+    OUTCOME_NAMES,
+    OUTCOME_WIDTH,
+    RECOVERED,
+)
 
 Data = dict[str, Any]
 
@@ -28,6 +35,12 @@ def texts(names: Sequence[str], picks: Any = None) -> Any:
     """A text column of `names[pick]` for each pick, with each text stored once."""
     column = pd.Series(list(names), dtype=str).array
     return column if picks is None else column.take(np.asarray(picks, dtype=np.intp))
+
+
+def _packed(names: Sequence[str], picks: Any = slice(None)) -> Any:
+    """As `texts`, but categorical, so that a row takes a byte or two."""
+    column = pd.Categorical(texts(names))
+    return pd.Categorical.from_codes(column.codes[picks], dtype=column.dtype)
 
 
 class Tabulator:
@@ -39,17 +52,17 @@ class Tabulator:
         mode: str,
         singles: Sequence[Failure],
         trials: Sequence[Trial],
-        batches: Sequence[Batch],
+        gathered: Gathered,
     ) -> None:
         self.network, self.mode = network, mode
-        self.singles, self.trials, self.batches = singles, trials, batches
+        self.singles, self.trials, self.gathered = singles, trials, gathered
         members = [[singles[index] for index in trial] for trial in trials]
         self.kinds = texts(["+".join(f.kind for f in m) for m in members] + ["none"])
         self.elements = texts(
             [" + ".join(f.element for f in m) for m in members] + [""]
         )
         self.promised = self._promised(None)
-        self.measured = self._joined("outcomes", 9)
+        self.measured = self._joined("outcomes", OUTCOME_WIDTH)
         self.overloads = self._joined("overloads", 5)
 
     def _promised(self, scheme: Scheme | None) -> np.ndarray:
@@ -86,8 +99,7 @@ class Tabulator:
 
     def _joined(self, name: str, width: int) -> np.ndarray:
         """The batches' arrays as one, with a row for each column."""
-        parts = [batch[name] for batch in self.batches]
-        return np.concatenate([np.empty((0, width)), *parts]).T
+        return self.gathered.columns.take(name).reshape(-1, width).T
 
     def _frame(
         self, columns: results.Columns, failure: Any, data: Data
@@ -100,10 +112,9 @@ class Tabulator:
             "element": self.elements.take(failure),
             "promised": self.promised[failure],
             "failure": failure,
+            "mode": texts([self.mode]).repeat(len(failure)),
             **data,
         }
-        if "mode" not in named:
-            named["mode"] = texts([self.mode]).repeat(len(failure))
         return pd.DataFrame({name: named[name] for name in columns}, copy=False)
 
     def _chains(self, analysis: Analysis) -> pd.DataFrame:
@@ -124,11 +135,10 @@ class Tabulator:
         )
         switching_ms = outage_ms - detection_ms
         schemes = np.array([SCHEMES.index(c.scheme) for c in self.network.chains], int)
-        switched = [text for batch in self.batches for text in batch["switched"]]
         data = {
             "chain": chains["chain"].array.take(chain),
             "outcome": texts(OUTCOME_NAMES, outcome),
-            "outage_ms": outage_ms,
+            "outage_ms": outage_ms.copy(),
             "lost_mbit": (rate_mbps * outage_ms / 1000).round(9),
             "latency_before_ms": before_ms,
             "latency_after_ms": after_ms.round(DECIMALS),
@@ -139,7 +149,7 @@ class Tabulator:
             ),
             "budget_ms": budget_ms,
             "delivered_share": share.round(DECIMALS),
-            "switched": texts(switched),
+            "switched": texts(self.gathered.switched),
             "cut": cut.astype(bool),
             "promised": self._promised_by[schemes[chain], failure.astype(np.intp)],
         }
@@ -168,25 +178,26 @@ class Tabulator:
             data["promised"] = np.append(always, promised).astype(bool)
         return self._frame(results.VIOLATIONS, np.append(-always, failure), data)
 
-    def events(self, by_mode: Mapping[str, Sequence[Batch]]) -> pd.DataFrame:
-        """Every mode's log, built in one piece as it may have millions of rows."""
-        logs = [batch["events"] for own in by_mode.values() for batch in own]
-        rows = [sum(len(batch["events"]) for batch in own) for own in by_mode.values()]
-
-        def column(index: int, kind: type = np.intp) -> np.ndarray:
-            parts = [np.empty(0), *(log[:, index] for log in logs)]
-            return np.concatenate(parts, dtype=kind, casting="unsafe")
-
-        spans, side = self.network.spans, column(3)
+    def events(self, by_mode: Mapping[str, Gathered]) -> pd.DataFrame:
+        """Every mode's log, packed, as it may have millions of rows."""
+        log, rows = self.gathered.log, [own.events for own in by_mode.values()]
+        spans, side = self.network.spans, log.take("sides", np.int32)
+        numbers, counts = log.take("logged", np.int64).reshape(-1, 2).T
         data = {
-            "mode": texts(list(by_mode)).repeat(rows),
-            "chain": texts([s.chain.spec.id for s in spans for _ in SIDE_NAMES], side),
-            "span": texts([s.name for s in spans for _ in SIDE_NAMES], side),
-            "time_ms": column(1, float) / NS_PER_MS,
-            "event": texts(EVENT_NAMES, column(2)),
-            "side": texts(SIDE_NAMES * len(spans), side),
+            "scheme": _packed([self.network.wiring.plan.scheme]).repeat(len(side)),
+            "mode": _packed(list(by_mode)).repeat(rows),
+            "kind": _packed(self.kinds, numbers).repeat(counts),
+            "element": _packed(self.elements, numbers).repeat(counts),
+            "chain": _packed(
+                [s.chain.spec.id for s in spans for _ in SIDE_NAMES], side
+            ),
+            "span": _packed([s.name for s in spans for _ in SIDE_NAMES], side),
+            "time_ms": log.take("times_ms"),
+            "event": _packed(EVENT_NAMES, log.take("events", np.int8)),
+            "side": _packed(SIDE_NAMES * len(spans), side),
+            "failure": numbers.astype(np.int32).repeat(counts),
         }
-        return self._frame(results.EVENTS, column(0), data)
+        return pd.DataFrame(data, copy=False)
 
     def _failures(self, repair_ns: Sequence[int]) -> pd.DataFrame:
         count = len(self.trials)
@@ -215,10 +226,9 @@ class Tabulator:
         resources = self.network.wiring.resources[: 2 * len(links)]
         healthy = self.network.loads.healthy[: len(resources)]
         peaks, set_by = healthy.copy(), [-1] * len(resources)
-        for batch in self.batches:
-            for failure, index, peak in batch["peaks"].tolist():
-                if index < len(resources) and peak > peaks[int(index)]:
-                    peaks[int(index)], set_by[int(index)] = peak, int(failure)
+        for failure, index, peak in self._joined("peaks", 3).T.tolist():
+            if index < len(resources) and peak > peaks[int(index)]:
+                peaks[int(index)], set_by[int(index)] = peak, int(failure)
         data = {
             "resource": texts([resource.name for resource in resources]),
             "link": texts([link.id for link in links for _ in "ab"]),

@@ -1,7 +1,8 @@
 """Failing one or two elements of a healthy network, and measuring what follows."""
 
 import math
-from collections.abc import Sequence
+from array import array
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,13 @@ from planning.plan import Failure
 from simulator.engine.clock import NS_PER_MS
 from simulator.engine.fairness import delivered_shares
 from simulator.engine.network import Network
-from simulator.engine.span import LiveChain, Steps
+from simulator.engine.span import LiveChain, Side, Steps
 
 OUTCOME_NAMES = ("unaffected", "recovered", "lost", "endpoint")
 UNAFFECTED, RECOVERED, LOST, ENDPOINT = range(4)
 SHARE_TOLERANCE = 1e-9
+SIDES_AT_ONCE = 64
+Repairs = Sequence[tuple[int, Failure]]
 
 # What `Bench.take` returns: plain arrays, which travel and are journalled cheaply.
 #   outcomes   failure, chain, outcome, outage_ms, latency_ms, overloaded, share,
@@ -22,9 +25,23 @@ SHARE_TOLERANCE = 1e-9
 #   switched   a text for each row of `outcomes`
 #   overloads  failure, resource, peak, start_ms, duration_ms
 #   peaks      failure, resource, peak
-#   events     failure, time_ns, event, side
+#   logged     failure, how many of the events are its
+#   times_ms, events, sides   a column each of the log
 Batch = dict[str, Any]
-BATCH_LAYOUT = 3  # A journal of another layout is started afresh.
+OUTCOME_WIDTH = 9
+LOG_COLUMNS = ("logged", "times_ms", "events", "sides")
+BATCH_LAYOUT = 4  # A journal of another layout is started afresh.
+
+
+def _blocks(sides: Sequence[Side]) -> Iterator[Sequence[Side]]:
+    """Some `SIDES_AT_ONCE` sides at a time, with each chain's kept together."""
+    start = 0
+    while start < len(sides):
+        end = start + SIDES_AT_ONCE
+        while end < len(sides) and sides[end].span.chain is sides[end - 1].span.chain:
+            end += 1
+        yield sides[start:end]
+        start = end
 
 
 class Bench:
@@ -34,7 +51,7 @@ class Bench:
         self.network = network
         self.healthy_ms = [network.latency_ms(chain) for chain in network.chains]
         self.healthy_shares = delivered_shares(network)
-        self._outcomes: list[float] = []
+        self._outcomes, self._trace = array("d"), array("d")
         self._switched: list[str] = []
         self._overloads: list[float] = []
         self._logged: list[tuple[int, int]] = []
@@ -42,48 +59,80 @@ class Bench:
         self._shares: dict[LiveChain, float] = {}
         self._switching: set[LiveChain] = set()
         self._settled_load: list[float] = []
+        self._independent = not (network.shared_processing or network.loads.standing)
 
-    def run(self, number: int, repairs: Sequence[tuple[int, Failure]]) -> None:
+    def run(self, number: int, repairs: Repairs) -> None:
         """Fail the elements together; repair each after its nanoseconds, in order."""
         network = self.network
         network.loads.label = number
         network.keep_log(len(repairs) == 1)
-        self._seen, self._shares, self._switching = {}, {}, set()
-        network.env.process(self._fail_and_repair(repairs))
-        network.env.run()
+        sides = network.broken_by.get(repairs[0][1], ())
+        large = len(repairs) == 1 and len(sides) > SIDES_AT_ONCE
+        if not (large and self._independent and self._in_blocks(repairs, sides)):
+            self._play(repairs, None)
+            self._record_overloads(number)
+            network.restore(self._seen)
         self._logged.append((number, len(network.trace) // 3))
-        self._record(number)
-        network.restore(self._seen)
+        # Packing now, while they are in the cache, also frees the numbers for reuse.
+        self._trace.fromlist(network.trace)  # type: ignore[arg-type]
+        network.trace.clear()
 
-    def _fail_and_repair(self, repairs: Sequence[tuple[int, Failure]]) -> Steps:
+    def _in_blocks(self, repairs: Repairs, sides: Sequence[Side]) -> bool:
+        """Play a failure to one block of chains after another, each from time zero.
+
+        A block stays in the processor's cache, where thousands of chains would not.
+        Only an overload makes chains meet: if there is one, this is undone.
+        """
+        network, rows = self.network, len(self._switched)
+        touched: list[LiveChain] = []
+        network.loads.deferring = True
+        for block in _blocks(sides):
+            self._play(repairs, block)
+            network.env.rewind()
+            touched += self._seen
+        network.loads.deferring = False
+        overloads = network.loads.take_overloads()
+        network.restore(touched)
+        if overloads:
+            del self._switched[rows:], self._outcomes[rows * OUTCOME_WIDTH :]
+            network.trace.clear()
+        return not overloads
+
+    def _play(self, repairs: Repairs, among: Sequence[Side] | None) -> None:
+        self._seen, self._shares, self._switching = {}, {}, set()
+        self.network.env.process(self._fail_and_repair(repairs, among))
+        self.network.env.run()
+        self._record_outcomes(self.network.loads.label)
+
+    def _fail_and_repair(self, repairs: Repairs, among: Sequence[Side] | None) -> Steps:
         network, elapsed = self.network, 0
         for _, failure in repairs:
-            network.fail(failure)
+            network.fail(failure, among=among)
         for due in sorted({due for due, _ in repairs}):
             yield network.env.timeout(due - elapsed)
             if not elapsed:
-                self._observe([failure for _, failure in repairs])
+                self._observe([failure for _, failure in repairs], among)
             self._probe_overloads()
-            network.repair([failure for at, failure in repairs if at == due])
+            network.repair([failure for at, failure in repairs if at == due], among)
             elapsed = due
         # Lost chains resume while others are still on their backups.
         yield network.env.timeout(1)
         self._probe_overloads()
 
-    def _observe(self, failures: list[Failure]) -> None:
+    def _observe(self, failures: list[Failure], among: Sequence[Side] | None) -> None:
         """Note how each chain has settled, while every element is still down."""
         network = self.network
         touched = {
             side.span.chain: None
             for failure in failures
-            for side in network.broken_by.get(failure, ())
+            for side in among or network.broken_by.get(failure, ())
         }
         if network.shared_processing:
             touched |= dict.fromkeys(self._slowed(set(touched)))
             self._settled_load = network.loads.load.copy()
         for chain in touched:
             if chain.down:
-                at_end = not chain.end_failures.isdisjoint(failures)
+                at_end = any(map(chain.end_failures.__contains__, failures))
                 self._seen[chain] = (ENDPOINT if at_end else LOST, math.nan, "")
                 if not any(s.primary.causes and s.backup.causes for s in chain.spans):
                     self._switching.add(chain)
@@ -119,7 +168,9 @@ class Bench:
 
     def _probe_overloads(self) -> None:
         network = self.network
-        if not (network.metering and network.loads.overloaded()):
+        if network.loads.deferring or not (
+            network.metering and network.loads.overloaded()
+        ):
             return
         squeezed = {
             side.span.chain
@@ -144,11 +195,12 @@ class Bench:
             latency_ms += loads.shared_latency_ms(route, then)
         return latency_ms
 
-    def _record(self, number: int) -> None:
+    def _record_outcomes(self, number: int) -> None:
         seen, shares = self._seen, self._shares
+        rows: list[float] = []
         for chain, (outcome, latency_ms, switched) in seen.items():
             running = outcome < LOST
-            self._outcomes += (
+            rows += (
                 *(number, chain.index, outcome, chain.outage_ns / NS_PER_MS),
                 latency_ms,
                 running and chain in shares,
@@ -158,6 +210,9 @@ class Bench:
             )
             self._switched.append(switched)
             chain.outage_ns = chain.seen_at = 0
+        self._outcomes.fromlist(rows)
+
+    def _record_overloads(self, number: int) -> None:
         worst: dict[int, list[float]] = {}
         for overload in self.network.loads.take_overloads():
             start_ms = overload.start / NS_PER_MS
@@ -171,7 +226,7 @@ class Bench:
     def take(self) -> Batch:
         """Hand over all that was measured since the last call."""
         loads = self.network.loads
-        outcomes = np.fromiter(self._outcomes, float).reshape(-1, 9)
+        outcomes = np.frombuffer(self._outcomes).reshape(-1, OUTCOME_WIDTH)
         order = np.lexsort((outcomes[:, 1], outcomes[:, 0]))
         peaks = [(by, r, peak) for r, (peak, by) in sorted(loads.peaks.items())]
         batch = {
@@ -179,16 +234,20 @@ class Bench:
             "switched": [self._switched[row] for row in order.tolist()],
             "overloads": np.array(self._overloads, dtype=float).reshape(-1, 5),
             "peaks": np.array(peaks, dtype=float).reshape(-1, 3),
-            "events": self._take_events(),
+            **self._take_events(),
         }
-        self._outcomes, self._switched, self._overloads = [], [], []
+        self._outcomes, self._switched, self._overloads = array("d"), [], []
         loads.forget_peaks()
         return batch
 
-    def _take_events(self) -> np.ndarray:
-        trace = self.network.trace
-        numbers, ends = zip(*self._logged, strict=True)
-        events = np.fromiter(trace, float, len(trace)).reshape(-1, 3)
-        trace.clear()
-        self._logged.clear()
-        return np.column_stack((np.repeat(numbers, np.diff(ends, prepend=0)), events))
+    def _take_events(self) -> Batch:
+        times_ns, events, sides = np.frombuffer(self._trace).reshape(-1, 3).T
+        logged = np.array(self._logged, dtype=np.int64).reshape(-1, 2)
+        self._trace, self._logged = array("d"), []
+        order = np.lexsort((times_ns, logged[:, 0].repeat(logged[:, 1])))
+        return {
+            "logged": logged,
+            "times_ms": times_ns[order] / NS_PER_MS,
+            "events": events.astype(np.int8)[order],
+            "sides": sides.astype(np.int32)[order],
+        }

@@ -124,7 +124,7 @@ def test_the_analytic_figure_matches_a_sum_over_every_state(seed):
 
 @pytest.mark.parametrize("scheme", ["virtual-link", "virtual-node", "end-to-end"])
 def test_simulation_and_analysis_agree_on_nsfnet(scheme):
-    chains = simulate_years(nsfnet(scheme), years=400, mode="1:1").chains
+    chains = simulate_years(nsfnet(scheme), years=500, mode="1:1").chains
     # The interval is at least 1.96 standard errors to each side; allow twice that.
     width = chains["availability_high"] - chains["availability_low"]
     gap = (chains["availability"] - chains["analytic_availability"]).abs()

@@ -1,16 +1,20 @@
 """Overloads, fair shares and the capacity that would have sufficed."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from simulator.engine import loads
 from simulator.engine.fairness import max_min_rates
+from simulator.sweep import trial
 from simulator.sweep.run import simulate
 from tests.simulator.cases import (
     HOUR_MS,
     VIA_A,
     VIA_B,
+    careless_plan,
     chain,
     diamond,
     fail,
@@ -119,3 +123,24 @@ def test_fair_rates_give_each_short_flow_a_full_link_where_none_has_more(seed):
     full = weights[weights @ rates >= capacities - 1e-9] > 0
     for flow in np.flatnonzero(rates < demands - 1e-9):
         assert any(on[flow] and rates[on].max() <= rates[flow] + 1e-9 for on in full)
+
+
+@pytest.mark.parametrize("scheme", ["virtual-link", "end-to-end"])
+@pytest.mark.parametrize("seed", range(8))
+def test_blocks_of_chains_and_summed_loads_change_no_result(scheme, seed, monkeypatch):
+    timers = {"hold_off_ms": 3 * (seed % 2), "revertive": seed % 3 > 0}
+    plan = careless_plan(seed, scheme, recovery=timers, functions={})
+    # Links that the primaries just fill, so that only a switch overloads one.
+    fullest = simulate(plan, mode="1:1", kinds=[]).links["healthy_mbps"].max()
+    links = [replace(link, capacity_mbps=fullest) for link in plan.scenario.links]
+    plan = replace(plan, scenario=replace(plan.scenario, links=tuple(links)))
+    monkeypatch.setattr(trial, "SIDES_AT_ONCE", 1)
+    monkeypatch.setattr(loads, "MANY_CHANGES", 1)
+    quick = simulate(plan)
+    monkeypatch.setattr(trial, "SIDES_AT_ONCE", math.inf)
+    monkeypatch.setattr(loads, "MANY_CHANGES", math.inf)
+    plain = simulate(plan)
+    for name in ("outcomes", "violations", "links"):
+        assert getattr(quick, name).equals(getattr(plain, name))
+    assert quick.events["time_ms"].equals(plain.events["time_ms"])
+    assert sorted(quick.events.values.tolist()) == sorted(plain.events.values.tolist())
