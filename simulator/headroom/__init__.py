@@ -1,0 +1,1 @@
+"""How far all rates can grow on a plan's routes and instances, and what to buy."""
