@@ -30,6 +30,8 @@ if TYPE_CHECKING:
         verify,
         with_settings,
     )
+    from planning.change.compare import diff
+    from planning.change.result import Diff
     from planning.check import check_plan
     from planning.new_links import suggest_links
     from planning.plan import Plan
@@ -42,6 +44,8 @@ if TYPE_CHECKING:
     from scenarios.model.settings import SCHEMES
     from simulator.availability.result import Availability
     from simulator.drills.result import DrillResult
+    from simulator.headroom.measure import headroom, headroom_of
+    from simulator.headroom.result import Headroom
     from simulator.storage.store import load_results
     from simulator.sweep.result import Results
     from simulator.sweep.run import simulate
@@ -50,7 +54,9 @@ if TYPE_CHECKING:
 __all__ = [
     "SCHEMES",
     "Availability",
+    "Diff",
     "DrillResult",
+    "Headroom",
     "InputError",
     "Plan",
     "Results",
@@ -59,9 +65,12 @@ __all__ = [
     "availability",
     "build_scenario",
     "check_plan",
+    "diff",
     "drill",
     "example_scenario",
     "export_model",
+    "headroom",
+    "headroom_of",
     "load_plan",
     "load_results",
     "load_scenario",
@@ -84,15 +93,20 @@ _HOMES = {
     "__version__": "scenarios.version:VERSION",
     "SCHEMES": "scenarios.model.settings",
     "Availability": "simulator.availability.result",
+    "Diff": "planning.change.result",
     "DrillResult": "simulator.drills.result",
+    "Headroom": "simulator.headroom.result",
     "InputError": "scenarios.errors",
     "Plan": "planning.plan",
     "Results": "simulator.sweep.result",
     "Scenario": "scenarios.model.scenario",
     "Verdict": "simulator.verdict.judge",
     "check_plan": "planning.check",
+    "diff": "planning.change.compare",
     "example_scenario": "scenarios.load",
     "export_model": "planning.solve",
+    "headroom": "simulator.headroom.measure",
+    "headroom_of": "simulator.headroom.measure",
     "load_plan": "planning.plan_file",
     "load_results": "simulator.storage.store",
     "load_scenario": "scenarios.load:open_scenario",

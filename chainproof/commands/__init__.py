@@ -4,8 +4,10 @@
 COMMANDS = {
     "run": ("planning", "plan, simulate and report every scheme"),
     "plan": ("planning", "plan one scheme and write the plan file"),
+    "diff": ("planning", "say what differs between two plans, and the steps between"),
     "simulate": ("simulating", "fail each element of a plan and write the tables"),
     "verify": ("simulating", "say whether a plan keeps its promise"),
+    "headroom": ("simulating", "say how much growth a plan survives, and what to buy"),
     "drill": ("simulating", "play a scripted timeline of failures against a plan"),
     "availability": ("simulating", "simulate years of random failures and repairs"),
     "report": ("files", "make the report from saved results"),
