@@ -155,7 +155,7 @@ class Surveyor:
                 break
             risks = []
             if idle and primary and terms.reserve == "shared":
-                risks = [np.fromiter(r, np.intp) for r in self.risks(terms, primary)]
+                risks = self._switched_by(terms, primary)
             for segment, rate in enumerate(terms.chain.segment_rates_mbps):
                 when = risks[segment * on_site] if risks else None
                 for direction in self._walk(terms.chain, copy, segment):
@@ -178,13 +178,18 @@ class Surveyor:
             yield Direction(link, at)
             at = self.today.link_by_id[link].other_end(at)
 
-    def risks(self, terms: Terms, copy: Copy) -> list[set[int]]:
+    def _switched_by(self, terms: Terms, primary: Copy) -> list[Risks]:
+        # In a mixed plan, a failure promised to one chain switches all that it hits.
+        promise = "end-to-end" if self.new.scheme == "mixed" else terms.scheme
+        return [np.fromiter(r, np.intp) for r in self._risks(terms, primary, promise)]
+
+    def _risks(self, terms: Terms, copy: Copy, promise: Scheme) -> list[set[int]]:
         """For each span that has paths, the promised failures that stop this side.
 
         A `vnf` failure is left out: it stops no side that its `host` does not.
         """
         _, chain, scheme, _ = terms
-        stopped_by = self._stopped_by[scheme]
+        stopped_by = self._stopped_by[promise]
         spans = [[("link", link) for link in path] for path in copy.segments]
         if scheme != "virtual-link":
             hosts = [("host", node) for node in copy.hosts]
@@ -215,7 +220,8 @@ class Surveyor:
         """The promised failures that stop both sides of one of its spans."""
         if not (held.terms and held.primary and held.backup):
             return set()
-        sides = (self.risks(held.terms, copy) for copy in (held.primary, held.backup))
+        copies, scheme = (held.primary, held.backup), held.terms.scheme
+        sides = (self._risks(held.terms, copy, scheme) for copy in copies)
         return set().union(*(one & other for one, other in zip(*sides, strict=True)))
 
 

@@ -135,6 +135,7 @@ class _State:
 
     def __init__(self, plan: Plan, new: Plan) -> None:
         self.today = today = new.scenario
+        self._mixed = new.scheme == "mixed"
         self.sides: dict[str, Sides] = {}
         self.claims: dict[str, list[Claim]] = defaultdict(list)
         self.running: Counter[Key] = Counter()
@@ -235,11 +236,14 @@ class _State:
         ends, segments = {chain.source, chain.target}, range(len(primary.segments))
         spans = [[s] for s in segments] if scheme == "virtual-link" else [[*segments]]
         causes: dict[int, np.ndarray] = {}
+        hosts = set() if scheme == "virtual-link" else set(primary.hosts)
+        if self._mixed:  # Any chain's promise then puts a failure to the test.
+            scheme = "end-to-end"
         for span in spans:
             links = {name for s in span for name in primary.segments[s]}
             crossed = map(self.today.link_by_id.__getitem__, links)
             nodes = {end for link in crossed for end in (link.a, link.b)} - ends
-            named = {"link": links, "node": nodes, "host": set(primary.hosts)}
+            named = {"link": links, "node": nodes, "host": hosts}
             found = [(k, e) for k in PROMISED_KINDS[scheme] for e in named.get(k, ())]
             found += [
                 ("group", group.id)

@@ -89,6 +89,21 @@ def test_backups_for_different_failures_share_their_room():
     assert actions(change) == ["move c1", "move c2"]
 
 
+@pytest.mark.parametrize(("scheme", "over"), [("virtual-node", 0), ("mixed", 2)])
+def test_in_a_mixed_plan_a_failure_switches_chains_that_it_is_not_promised_to(
+    scheme, over
+):
+    plan = lanes(
+        FOUR,
+        {"c1": (1, "AC"), "c2": (1, "BC")},
+        groups=[{"id": "duct", "links": ["S-A", "S-B"]}],
+        planning={"backup_capacity": "shared"},
+    )
+    chains = tuple(replace(chain, scheme="virtual-node") for chain in plan.chains)
+    plan = replace(plan, scheme=scheme, chains=chains)
+    assert len(diff(plan, plan).new_overloads) == over
+
+
 def test_a_full_node_stops_one_instance_before_it_starts_another():
     room, nat = dict.fromkeys("ABC", 9), {"functions": ["NAT"]}
     old = lanes(room, {"c1": (1, "A"), "c2": (1, "B", nat)}, cores=1)
