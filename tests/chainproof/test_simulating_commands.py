@@ -192,7 +192,7 @@ def test_verify_names_a_planning_rule_that_leaves_the_promise_kept(run, tmp_path
 def test_an_unexpected_error_has_a_status_of_its_own(run, monkeypatch):
     monkeypatch.setattr("simulator.sweep.run.single_failures", lambda *_: 1 / 0)
     status, said = run("verify plan.json")
-    assert (status, len(said.splitlines())) == (70, 2)
+    assert (status, len(said.strip().splitlines())) == (70, 2)
     assert "ZeroDivisionError" in said
     monkeypatch.setenv("CHAINPROOF_TRACEBACK", "1")
     assert "Traceback" in run("verify plan.json")[1]
@@ -200,17 +200,25 @@ def test_an_unexpected_error_has_a_status_of_its_own(run, monkeypatch):
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
 def test_output_that_cannot_be_written_is_no_verdict(run):
-    assert run("verify plan.json --json /dev/full") == (
-        2,
-        "error: /dev/full: cannot be written: No space left on device.\n",
-    )
+    full_disk = "cannot be written: No space left on device."
+    status, said = run("verify plan.json --json /dev/full")
+    assert (status, said.strip()) == (2, f"error: /dev/full: {full_disk}")
     line = [sys.executable, "-m", "chainproof", "verify", os.path.abspath("plan.json")]
     with open("/dev/full", "w") as full:
         done = subprocess.run(line, stdout=full, stderr=subprocess.PIPE, cwd=ROOT)
-    assert (done.returncode, done.stderr.decode()) == (
-        2,
-        "error: standard output: cannot be written: No space left on device.\n",
-    )
+    assert done.returncode == 2
+    assert done.stderr.decode().strip() == f"error: standard output: {full_disk}"
+
+
+def test_availability_shows_targets_and_says_why_an_interval_is_wide(run):
+    line = "availability plan.json --years 1 --out o"
+    said = run(line)[1]
+    assert "long tail" not in said
+    assert "Against the targets" not in said
+    tail = {"link": {"repair": {"distribution": "lognormal", "shape": 2}}}
+    said = run(line, reliability=tail, chains=[chain(min_availability=0.999)])[1]
+    assert "long tail" in said
+    assert "Against the targets" in said
 
 
 @pytest.mark.parametrize(

@@ -143,6 +143,17 @@ def test_the_interval_covers_the_truth_when_most_runs_miss_the_double_failure():
     assert covered >= 35  # Under 2% of samples of 40 fall short of this at 95%.
 
 
+def test_the_interval_covers_the_truth_when_repairs_have_a_long_tail():
+    tail = {"repair": {"distribution": "lognormal", "shape": 2}}
+    plan = diamond(reliability=NEVER | {"node": tail})
+    runs = [only(simulate_years(plan, years=50, seed=s, mode="1+1")) for s in range(60)]
+    covered = sum(
+        row.availability_low <= row.analytic_availability <= row.availability_high
+        for row in runs
+    )
+    assert covered >= 56  # Allowing for a mean repair alone covers about seven in ten.
+
+
 def test_seeing_no_outage_is_not_certainty():
     rare = [failing("node", "S", 1e-9, 10)]
     plan = diamond(reliability=NEVER | {"elements": rare})

@@ -13,8 +13,12 @@ from scenarios.files.error_list import counted
 from scenarios.model.operations import Reliability
 from simulator.availability.result import Availability
 from simulator.availability.years import simulate_years
+from simulator.engine.failures import single_failures
+from simulator.engine.lifetimes import lifetimes
 from simulator.storage.store import AVAILABILITY, check_folder, save_availability
 from simulator.verdict.judge import figure
+
+LONG_TAIL = 3
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -113,6 +117,15 @@ def _print_caveats(result: Availability) -> None:
         error = 100 * result.chains["analytic_error"].max()
         out.print(
             f"The analytic figures are right to within {error:.2g} percentage points."
+        )
+    lives = lifetimes(result.plan.scenario, single_failures(result.plan))
+    if any(
+        x.failures_per_year and x.clump_hours > LONG_TAIL * x.repair_hours
+        for x in lives
+    ):
+        out.print(
+            "The intervals are wide because a law has a long tail, whose rare events "
+            "a run can miss. The analytic figures hold for any law."
         )
     if unserved := len(result.plan.unserved):
         out.print(
