@@ -13,6 +13,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from planning.plan import Plan
@@ -152,6 +153,16 @@ TABLES: Mapping[str, Columns] = {
 
 def table(columns: Columns, data: object = None) -> pd.DataFrame:
     """A frame with just these columns and types, from rows or from named columns."""
+    if isinstance(data, list) and data:
+        # Typing each column as it is made is quicker than `astype`.
+        cells = zip(columns.items(), zip(*data, strict=True), strict=True)
+        typed: dict[str, Any] = {
+            name: pd.Series(own, dtype=str).array
+            if kind is str
+            else np.array(own, kind)
+            for (name, kind), own in cells
+        }
+        return pd.DataFrame(typed, copy=False)
     frame = pd.DataFrame(data, columns=list(columns))  # type: ignore[call-overload]
     return frame.astype(dict(columns))
 

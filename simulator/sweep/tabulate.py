@@ -39,8 +39,12 @@ def texts(names: Sequence[str], picks: Any = None) -> Any:
 
 def _packed(names: Sequence[str], picks: Any = slice(None)) -> Any:
     """As `texts`, but categorical, so that a row takes a byte or two."""
-    column = pd.Categorical(texts(names))
-    return pd.Categorical.from_codes(column.codes[picks], dtype=column.dtype)
+    code_of = {name: code for code, name in enumerate(dict.fromkeys(names))}
+    codes = np.array(
+        [code_of[name] for name in names], np.min_scalar_type(-len(code_of) - 2)
+    )
+    kind = pd.CategoricalDtype(pd.Index(list(code_of), dtype=str))
+    return pd.Categorical.from_codes(codes[picks], dtype=kind, validate=False)
 
 
 class Tabulator:
@@ -186,8 +190,8 @@ class Tabulator:
         data = {
             "scheme": _packed([self.network.wiring.plan.scheme]).repeat(len(side)),
             "mode": _packed(list(by_mode)).repeat(rows),
-            "kind": _packed(self.kinds, numbers).repeat(counts),
-            "element": _packed(self.elements, numbers).repeat(counts),
+            "kind": _packed(self.kinds.tolist(), numbers).repeat(counts),
+            "element": _packed(self.elements.tolist(), numbers).repeat(counts),
             "chain": _packed(
                 [s.chain.spec.id for s in spans for _ in SIDE_NAMES], side
             ),
