@@ -1,22 +1,33 @@
 """From a solution by index to a checked plan by name."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
-from planning.check import CAPACITY_TOLERANCE, LATENCY_TOLERANCE_MS, Audit
+from planning.check import Audit, rounded
 from planning.heuristic.ledger import Ledger
-from planning.plan import ChainPlan, Copy, Instance, Plan, Unserved
-from planning.problem.demand import Route, Solution
+from planning.plan import ChainPlan, Copy, Instance, Miss, Plan, Unserved
+from planning.problem.demand import Solution
 from planning.problem.indexed import Problem
+from planning.problem.route import Route
 
 
 class InvalidPlan(RuntimeError):
     """A method made a plan that breaks a rule: a defect in the planner."""
 
 
-def _named(problem: Problem, solution: Solution, unserved: Sequence[Unserved]) -> Plan:
-    graph, scenario = problem.graph, problem.scenario
+@dataclass
+class Shortfalls:
+    """What a partial plan gives up: `misses` by demand, and why it may not be best."""
+
+    unserved: Sequence[Unserved] = ()
+    misses: Mapping[int, tuple[Miss, ...]] = field(default_factory=dict)
+    caveat: str | None = None
+
+
+def named_chain(ledger: Ledger, index: int) -> ChainPlan:
+    problem, graph = ledger.problem, ledger.problem.graph
+    form, routes = ledger.demands[index], ledger.embeddings[index]
 
     def named(route: Route) -> Copy:
         return Copy(
@@ -26,35 +37,41 @@ def _named(problem: Problem, solution: Solution, unserved: Sequence[Unserved]) -
             ),
         )
 
-    chains = tuple(
-        ChainPlan(
-            id=scenario.chains[index].id,
-            primary=named(routes[0]),
-            backup=named(routes[1]) if len(routes) > 1 else None,
-        )
-        for index, routes in sorted(solution.embeddings.items())
+    chain = ChainPlan(
+        id=form.chain.id,
+        primary=named(routes[0]),
+        backup=named(routes[1]) if len(routes) > 1 else None,
     )
+    if not problem.mixed:
+        return chain
+    processing = [ledger.processing_ms(form, route.hosts) for route in routes]
+    down = problem.exposure.down(problem.exposure.spans(form, routes, processing))
+    return replace(
+        chain, scheme=form.scheme, mode=form.mode, availability=round(1 - down, 14)
+    )
+
+
+def _named(problem: Problem, solution: Solution, shortfalls: Shortfalls) -> Plan:
+    ledger, scenario = Ledger(problem, solution), problem.scenario
     instances = tuple(
-        Instance(function=problem.function_names[f], node=graph.names[v], count=count)
+        Instance(
+            function=problem.function_names[f],
+            node=problem.graph.names[v],
+            count=count,
+            standbys=ledger.standbys[v * ledger.width + f],
+        )
         for (v, f), count in sorted(solution.counts.items())
     )
+    order = {chain.id: index for index, chain in enumerate(scenario.chains)}
     return Plan(
         scheme=problem.scheme,
         scenario=scenario,
-        chains=chains,
+        chains=tuple(
+            replace(named_chain(ledger, index), misses=shortfalls.misses.get(index, ()))
+            for index in sorted(solution.embeddings)
+        ),
         instances=instances,
-        unserved=tuple(unserved),
-    )
-
-
-def is_valid(ledger: Ledger) -> bool:
-    """Whether a solver's answer keeps every limit once its tolerances are gone."""
-    problem = ledger.problem
-    return all(
-        ledger.slack_ms(demand) >= -LATENCY_TOLERANCE_MS for demand in problem.demands
-    ) and all(
-        load <= capacity * (1 + CAPACITY_TOLERANCE)
-        for load, capacity in zip(ledger.links.total, problem.capacity, strict=True)
+        unserved=tuple(sorted(shortfalls.unserved, key=lambda chain: order[chain.id])),
     )
 
 
@@ -62,37 +79,46 @@ def assemble(
     problem: Problem,
     solution: Solution,
     bound: float,
-    unserved: Sequence[Unserved] = (),
-    caveat: str | None = None,
+    bound_mbps: float = 0.0,
+    shortfalls: Shortfalls | None = None,
 ) -> Plan:
-    """The plan, `optimal` if it meets the bound and there is no `caveat` to that."""
-    plan = _named(problem, solution, unserved)
+    """The plan, `optimal` if it meets the bound and there is no caveat to that."""
+    shortfalls = shortfalls or Shortfalls()
+    plan = _named(problem, solution, shortfalls)
+    audit = Audit(plan)
     if problem.scenario.planning.partial:
-        audit = Audit(plan)
         chains = [
             replace(routed, single_points=audit.single_points(chain, routed))
             for chain, routed in audit.chains
         ]
         plan = replace(plan, chains=tuple(chains))
-    audit = Audit(plan)
+        audit = Audit(plan)
     if problems := audit.problems():
         raise InvalidPlan("; ".join(problems[:5]))
-    objective: float = len(plan.active_nodes)
-    if problem.objective == "load":
-        objective = round(max(audit.utilisations, default=0.0), 12)
-    else:
-        bound = math.ceil(bound - 1e-6)
-    proved = meets(objective, bound)
-    if bound > objective * (1 + 1e-5) + 1e-9:
-        raise InvalidPlan(f"the bound {bound} is above the objective {objective}")
+    objective, reserved = audit.objective, audit.reserved
+    bound = _capped(
+        math.ceil(bound - 1e-6) if problem.objective == "nodes" else bound, objective
+    )
     return replace(
         plan,
-        status="optimal" if proved and not caveat else "feasible",
+        status="optimal"
+        if bound == objective and not shortfalls.caveat
+        else "feasible",
         objective=objective,
-        bound=objective if proved else round(bound, 12),
-        reason=caveat,
-        reserved=audit.reserved,
+        bound=bound,
+        reason=shortfalls.caveat,
+        reserved=replace(
+            reserved, bound_mbps=_capped(bound_mbps, rounded(reserved.total_mbps))
+        ),
+        cost=audit.cost if problem.scenario.costs else None,
     )
+
+
+def _capped(bound: float, value: float) -> float:
+    """The value itself, where the bound proves it."""
+    if bound > value * (1 + 1e-5):
+        raise InvalidPlan(f"the bound {bound} is above the plan's own {value}")
+    return value if meets(value, bound) else max(0.0, rounded(bound))
 
 
 def meets(objective: float, bound: float) -> bool:

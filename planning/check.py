@@ -7,24 +7,40 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator
 from functools import cached_property
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 from planning.plan import (
     PROMISED_KINDS,
     ChainPlan,
     Copy,
+    Cost,
     Failure,
     Plan,
     Reserved,
+    backup_capacity,
     promised_groups,
 )
 from scenarios.model.scenario import Chain
-from scenarios.model.settings import BackupCapacity
+from scenarios.model.settings import SCHEMES, BackupCapacity, Scheme
 
-LATENCY_TOLERANCE_MS = 5e-5
-CAPACITY_TOLERANCE = 5e-7
+# The share by which rounding may take a sum past its limit.
+TOLERANCE = 1e-8
 Key = TypeVar("Key", bound=Hashable)
 Direction = tuple[str, str]
+Request = tuple[str, str]
+
+
+def rounded(value: float) -> float:
+    """A sum without the noise of binary fractions, whatever its scale."""
+    return float(f"{value:.12g}")
+
+
+class _Held(NamedTuple):
+    """The Mbit/s on each link direction; the requests and Mbit/s on each function."""
+
+    loads: dict[Direction, float]
+    requests: dict[Request, float]
+    intake: dict[Request, float]
 
 
 class _Reservations(Generic[Key]):
@@ -56,17 +72,19 @@ class Audit:
 
     def __init__(self, plan: Plan) -> None:
         self.plan, self.scenario = plan, plan.scenario
-        self.on_site = plan.scheme == "virtual-link"
         self.published = self.scenario.planning.rules == "published"
         self.counts = {(i.function, i.node): i.count for i in plan.instances}
         self.chains = [(self.scenario.chain_by_id[c.id], c) for c in plan.chains]
-        promised = promised_groups(self.scenario, plan.scheme)
         self.groups_of: dict[Failure, list[Failure]] = defaultdict(list)
         for group in self.scenario.risk_groups:
             members = [Failure("link", link) for link in group.links]
             members += [Failure("node", node) for node in group.nodes]
-            for member in members if group.id in promised else ():
+            for member in members:
                 self.groups_of[member].append(Failure("group", group.id))
+        self._groups = {s: set(promised_groups(self.scenario, s)) for s in SCHEMES}
+
+    def _on_site(self, routed: ChainPlan) -> bool:
+        return self.plan.scheme_of(routed) == "virtual-link"
 
     def _sides(self, routed: ChainPlan) -> list[Copy]:
         return [routed.primary, *([routed.backup] if routed.backup else [])]
@@ -79,57 +97,81 @@ class Audit:
             at = self.scenario.link_by_id[link].other_end(at)
         return steps
 
-    def _exposure(self, chain: Chain, copy: Copy, span: int) -> set[Failure]:
-        """The promised failures that stop this side of the span of segment `span`."""
+    def _exposure(
+        self, chain: Chain, copy: Copy, span: int | None, scheme: Scheme
+    ) -> set[Failure]:
+        """The scheme's failures that stop this copy, or its segment `span` alone."""
         found: set[Failure] = set()
-        for segment in [span] if self.on_site else range(len(copy.segments)):
+        for segment in range(len(copy.segments)) if span is None else [span]:
             for link, start in self._walk(chain, copy, segment):
-                found.update((Failure("link", link), Failure("node", start)))
-        if not self.on_site:
+                end = self.scenario.link_by_id[link].other_end(start)
+                found.update(
+                    (
+                        Failure("link", link),
+                        Failure("node", start),
+                        Failure("node", end),
+                    )
+                )
+        if span is None:
             for function, node in zip(chain.functions, copy.hosts, strict=True):
                 found.add(Failure("host", node))
                 found.add(Failure("vnf", f"{function}@{node}"))
         found.update([g for member in found for g in self.groups_of.get(member, ())])
-        for end in (Failure("node", chain.source), Failure("node", chain.target)):
-            found.difference_update((end, *self.groups_of.get(end, ())))
-        kinds = (*PROMISED_KINDS[self.plan.scheme], "group")
-        return {failure for failure in found if failure.kind in kinds}
+        for site in (Failure("node", chain.source), Failure("node", chain.target)):
+            found.difference_update((site, *self.groups_of.get(site, ())))
+        kinds, groups = PROMISED_KINDS[scheme], self._groups[scheme]
+        return {
+            failure
+            for failure in found
+            if failure.kind in kinds
+            or (failure.kind == "group" and failure.element in groups)
+        }
 
     def single_points(self, chain: Chain, routed: ChainPlan) -> tuple[Failure, ...]:
         """The promised failures that stop every side of one of the chain's spans."""
         found: set[Failure] = set()
-        for span in range(len(chain.functions) + 1 if self.on_site else 1):
-            sides = [self._exposure(chain, copy, span) for copy in self._sides(routed)]
-            found |= set.intersection(*sides)
+        scheme, copies = self.plan.scheme_of(routed), self._sides(routed)
+        spans = [k for k, path in enumerate(routed.primary.segments) if path]
+        for span in spans if self._on_site(routed) else [None]:
+            found |= set.intersection(
+                *(self._exposure(chain, c, span, scheme) for c in copies)
+            )
         return tuple(sorted(found))
 
     @cached_property
-    def _reserved(self) -> tuple[dict[Direction, float], dict[tuple[str, str], float]]:
-        """The Mbit/s held on each link direction, and requests on each function."""
+    def _reserved(self) -> "_Held":
         loads: _Reservations[Direction] = _Reservations()
-        requests: _Reservations[tuple[str, str]] = _Reservations()
+        requests: _Reservations[Request] = _Reservations()
+        intake: _Reservations[Request] = _Reservations()
+        # In a mixed plan, a failure promised to one chain switches every chain it hits.
+        widest = "end-to-end" if self.plan.scheme == "mixed" else self.plan.scheme
         for chain, routed in self.chains:
+            on_site, rates = self._on_site(routed), chain.segment_rates_mbps
             for side, copy in enumerate(self._sides(routed)):
-                how = self.plan.backup_capacity if side else "dedicated"
-                if how == "shared" and chain.mode == "1+1":
+                how = backup_capacity(self.scenario, self.plan.scheme_of(routed))
+                if not side or (how == "shared" and self.plan.mode_of(routed) == "1+1"):
                     how = "dedicated"
                 when: set[Failure] = set()
-                for segment, rate in enumerate(chain.segment_rates_mbps):
-                    if how == "shared" and (self.on_site or segment == 0):
-                        when = self._exposure(chain, routed.primary, segment)
+                for segment, rate in enumerate(rates):
+                    if how == "shared" and (on_site or segment == 0):
+                        span = segment if on_site else None
+                        when = self._exposure(chain, routed.primary, span, widest)
                     for step in self._walk(chain, copy, segment):
                         loads.add(step, rate, how, when)
-                if not (side and self.on_site):
-                    for request in zip(chain.functions, copy.hosts, strict=True):
-                        requests.add(request, 1, how, when)
-        return loads.totals(), requests.totals()
+                placed = zip(chain.functions, copy.hosts, strict=True)
+                for request, rate in (
+                    () if side and on_site else zip(placed, rates, strict=False)
+                ):
+                    requests.add(request, 1, how, when)
+                    intake.add(request, rate, how, when)
+        return _Held(loads.totals(), requests.totals(), intake.totals())
 
     @cached_property
-    def _requests(self) -> Counter[tuple[str, str]]:
+    def _requests(self) -> Counter[Request]:
         return Counter(
             request
             for chain, routed in self.chains
-            for copy in self._sides(routed)[: 1 if self.on_site else 2]
+            for copy in self._sides(routed)[: 1 if self._on_site(routed) else 2]
             for request in zip(chain.functions, copy.hosts, strict=True)
         )
 
@@ -137,8 +179,39 @@ class Audit:
     def utilisations(self) -> list[float]:
         """The reserved share of capacity, for each link direction in use."""
         links = self.scenario.link_by_id
-        loads = self._reserved[0].items()
+        loads = self._reserved.loads.items()
         return [load / links[link].capacity_mbps for (link, _), load in loads]
+
+    @property
+    def cost(self) -> Cost:
+        """What the plan costs at its scenario's prices."""
+        scenario, nodes = self.scenario, self.scenario.node_by_id
+        parts = (
+            sum(scenario.site_price(nodes[name]) for name in self.plan.active_nodes),
+            sum(
+                scenario.core_price(nodes[i.node]) * self.plan.cores(i)
+                for i in self.plan.instances
+            ),
+            sum(
+                scenario.mbps_price(scenario.link_by_id[link]) * load
+                for (link, _), load in self._reserved.loads.items()
+            ),
+        )
+        sites, cores, bandwidth, total = map(rounded, (*parts, sum(parts)))
+        return Cost(sites=sites, cores=cores, bandwidth=bandwidth, total=total)
+
+    @property
+    def objective(self) -> float:
+        name = self.scenario.planning.objective
+        if name == "nodes":
+            return len(self.plan.active_nodes)
+        if name == "load":
+            return rounded(max(self.utilisations, default=0.0))
+        return (
+            self.cost.total
+            if name == "cost"
+            else rounded(sum(self._reserved.loads.values()))
+        )
 
     @property
     def reserved(self) -> Reserved:
@@ -150,10 +223,11 @@ class Audit:
                 for copy in self._sides(routed)
             ]
             primary, backup = primary + volumes[0], backup + sum(volumes[1:])
+        beyond = sum(self._reserved.loads.values()) - primary
         return Reserved(
-            primary_mbps=round(primary, 6),
-            backup_mbps=abs(round(sum(self._reserved[0].values()) - primary, 6)),
-            dedicated_backup_mbps=round(backup, 6),
+            primary_mbps=rounded(primary),
+            backup_mbps=rounded(beyond) if beyond > 1e-12 * primary else 0.0,
+            dedicated_backup_mbps=rounded(backup),
         )
 
     def _processing_ms(self, chain: Chain, copy: Copy) -> float:
@@ -173,7 +247,7 @@ class Audit:
             [sum(links[link].latency_ms for link in path) for path in copy.segments]
             for copy in sides
         ]
-        if self.on_site:
+        if self._on_site(routed):
             combine = sum if self.published else max
             delays = [[combine(pair) for pair in zip(*delays, strict=True)]]
         return max(
@@ -205,10 +279,13 @@ class Audit:
         if not len(copy.hosts) == len(copy.segments) - 1 == len(chain.functions):
             yield "wrong number of hosts or segments"
             return
+        ends_host = self.scenario.planning.host_on_endpoints
         for function, host in zip(chain.functions, copy.hosts, strict=True):
             cores = self.scenario.node_by_id[host].cores
-            small = cores + 1e-6 < self.scenario.function(function).cores
-            if host in (chain.source, chain.target) or not cores or small:
+            small = cores * (1 + TOLERANCE) < self.scenario.function(function).cores
+            if host in (chain.source, chain.target) and not ends_host:
+                yield f"{host} may not host {function}: it is the chain's end point"
+            elif not cores or small:
                 yield f"{host} may not host {function}"
         stops = (chain.source, *copy.hosts, chain.target)
         for segment, path in enumerate(copy.segments):
@@ -222,12 +299,15 @@ class Audit:
 
     def _chain_problems(self, chain: Chain, routed: ChainPlan) -> Iterator[str]:
         latency = self.latency_ms(chain, routed)
-        if latency > chain.max_latency_ms + LATENCY_TOLERANCE_MS:
+        if latency > chain.max_latency_ms * (1 + TOLERANCE):
             yield f"{latency:g} ms against a budget of {chain.max_latency_ms:g}"
         backup, partial = routed.backup, self.scenario.planning.partial
-        if self.on_site and backup and backup.hosts != routed.primary.hosts:
+        if self.plan.scheme == "mixed":
+            yield from self._level_problems(chain, routed)
+        on_site = self._on_site(routed)
+        if on_site and backup and backup.hosts != routed.primary.hosts:
             yield "the backup is on other hosts"
-        if self.plan.scheme == "unprotected":
+        if self.plan.scheme_of(routed) == "unprotected":
             return
         shared = self.single_points(chain, routed)
         if partial:
@@ -240,27 +320,68 @@ class Audit:
                 if not self.published or kind in ("link", "group"):
                     yield f"both sides depend on {kind} {element}"
             for one, other in zip(routed.primary.hosts, backup.hosts, strict=True):
-                if self.published and not self.on_site and one == other:
+                if self.published and not on_site and one == other:
                     yield f"a function and its backup are both on {one}"
 
+    def _level_problems(self, chain: Chain, routed: ChainPlan) -> Iterator[str]:
+        """What a mixed plan says of the chain; the simulator judges if that is so."""
+        if chain.scheme not in (None, routed.scheme):
+            yield f"it names {chain.scheme}, and has {routed.scheme}"
+        if routed.mode and chain.mode not in (None, routed.mode):
+            yield f"it names the mode {chain.mode}, and has {routed.mode}"
+        figure, target = routed.availability, chain.min_availability
+        declared = any(miss.target == "availability" for miss in routed.misses)
+        if figure is not None and target and figure < target - 1e-12 and not declared:
+            yield f"an availability of {figure:.8g} against a target of {target:g}"
+
     def _capacity_problems(self) -> Iterator[str]:
-        loads, requests = self._reserved
-        for (link, start), load in loads.items():
-            capacity = self.scenario.link_by_id[link].capacity_mbps
-            if load > capacity * (1 + CAPACITY_TOLERANCE):
+        scenario, held, over = self.scenario, self._reserved, 1 + TOLERANCE
+        for (link, start), load in held.loads.items():
+            capacity = scenario.link_by_id[link].capacity_mbps
+            if load > capacity * over:
                 yield f"link {link} from {start}: {load:g} Mbit/s on {capacity:g}"
-        for (name, node), number in requests.items():
-            each = self.scenario.function(name).max_requests or number
-            if number > each * self.counts.get((name, node), 0):
+        for (name, node), number in held.requests.items():
+            function, count = scenario.function(name), self.counts.get((name, node), 0)
+            mbps = held.intake[name, node]
+            if number > (function.max_requests or number) * count:
                 yield f"{name}@{node}: too few instances for {number:g} requests"
+            elif mbps > (function.throughput_mbps or mbps) * count * over:
+                yield f"{name}@{node}: too few instances for {mbps:g} Mbit/s"
+        yield from self._standby_problems()
         cores: dict[str, float] = defaultdict(float)
-        for (name, node), count in self.counts.items():
-            cores[node] += count * self.scenario.function(name).cores
-            if count > self.scenario.function(name).max_instances:
-                yield f"{name}@{node}: {count} instances are too many"
+        for instance in self.plan.instances:
+            cores[instance.node] += self.plan.cores(instance)
+            if instance.count > scenario.function(instance.function).most_instances:
+                where = f"{instance.function}@{instance.node}"
+                yield f"{where}: {instance.count} instances are too many"
         for node, used in cores.items():
-            if used > self.scenario.node_by_id[node].cores + 1e-6:
+            if used > scenario.node_by_id[node].cores * over:
                 yield f"node {node}: instances need {used:g} cores"
+        most, active = scenario.planning.max_active_nodes, len(self.plan.active_nodes)
+        if most is not None and active > most:
+            yield f"{active} nodes are active, and max_active_nodes allows {most}"
+
+    def _standby_problems(self) -> Iterator[str]:
+        entering: dict[Request, list[float]] = defaultdict(list)
+        for chain, routed in self.chains if self.plan.scheme == "mixed" else ():
+            for position, host in enumerate(
+                routed.primary.hosts if self._on_site(routed) else ()
+            ):
+                entering[chain.functions[position], host].append(
+                    chain.segment_rates_mbps[position]
+                )
+        standbys = {(i.function, i.node): i.standbys for i in self.plan.instances}
+        for (name, node), rates in entering.items():
+            function, count = (
+                self.scenario.function(name),
+                standbys.get((name, node), 0),
+            )
+            room = (function.throughput_mbps or sum(rates)) * count * (1 + TOLERANCE)
+            if (
+                len(rates) > (function.max_requests or len(rates)) * count
+                or sum(rates) > room
+            ):
+                yield f"{name}@{node}: too few standbys for its virtual-link chains"
 
 
 def check_plan(plan: Plan) -> list[str]:

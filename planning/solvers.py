@@ -22,6 +22,9 @@ from scenarios.files.atomic import replacing
 
 # How long a solver may take to notice that it was told to stop.
 GRACE_S = 0.4
+# A solver's tolerances cannot tell a term this much smaller than its row's largest
+# from nothing.
+WIDEST_RATIO = 1e7
 
 
 @dataclass(frozen=True)
@@ -87,13 +90,20 @@ def _supervise(
 def solve_milp(
     lp: pulp.LpProblem, solver: str, deadline: Deadline, seed: int = 0
 ) -> Answer:
-    """Minimise with a PuLP solver, to a gap of zero."""
+    """Minimise with a PuLP solver, to a gap of next to nothing."""
     if any(not len(row.expr) for row in lp.constraints()):
         return Answer("infeasible")  # Models keep an empty row only if it is false.
     if not lp.variables():
-        return Answer("optimal", {}, 0.0)
+        return Answer("optimal", {}, lp.objective.constant)
     if solver != "HiGHS":
-        return _solve_other(lp, solver, deadline)
+        answer = _solve_other(lp, solver, deadline)
+        if any(map(_too_wide, (lp.objective, *lp.constraints()))):
+            return (
+                Answer("feasible", answer.values)
+                if answer.values
+                else Answer("unknown")
+            )
+        return answer
     answer = _solve_highs(lp, deadline, seed, presolve="choose")
     if answer.status == "infeasible":
         # HiGHS's presolve has called feasible models infeasible.
@@ -101,7 +111,42 @@ def solve_milp(
     return answer
 
 
-def _load_highs(lp: pulp.LpProblem, deadline: Deadline) -> tuple[Any, list[str]]:
+def _too_wide(row: pulp.LpConstraint | pulp.LpAffineExpression) -> bool:
+    sizes = [abs(a) for _, a in row.items() if a]
+    return max(sizes, default=0) > WIDEST_RATIO * min(sizes, default=0)
+
+
+def _scale_for(largest: float) -> float:
+    """A power of two that brings coefficients to a size that suits the tolerances."""
+    return (
+        1.0
+        if 1 <= largest <= 4096 or not largest
+        else 2.0 ** (10 - math.frexp(largest)[1])
+    )
+
+
+def _conditioned(
+    row: pulp.LpConstraint,
+) -> tuple[list[tuple[Any, float]], float, float]:
+    """A row's terms and its limits, scaled.
+
+    A term too small to count is replaced by the kindest value that it could take, so
+    that the row admits more and never less.
+    """
+    terms = list(row.items())
+    largest = max(abs(a) for _, a in terms)
+    low = -math.inf if row.getLb() is None else row.getLb()
+    high = math.inf if row.getUb() is None else row.getUb()
+    scale, kept = _scale_for(largest), []
+    for x, a in terms:
+        if abs(a) * WIDEST_RATIO >= largest:
+            kept.append((x, a * scale))
+        else:
+            low, high = low - max(0, a * x.upBound), high - min(0, a * x.upBound)
+    return kept, low * scale, high * scale
+
+
+def _load_highs(lp: pulp.LpProblem, deadline: Deadline) -> tuple[Any, list[str], float]:
     """Pass the model in bulk: PuLP's row-by-row loading cannot be interrupted."""
     import highspy
 
@@ -110,15 +155,21 @@ def _load_highs(lp: pulp.LpProblem, deadline: Deadline) -> tuple[Any, list[str]]
     starts, indices, coefficients, lower, upper = [0], [], [], [], []
     for row in lp.constraints():
         deadline.check()
-        for x, coefficient in row.items():
+        terms, low, high = _conditioned(row)
+        for x, coefficient in terms:
             indices.append(column[x.name])
             coefficients.append(coefficient)
         starts.append(len(indices))
-        lower.append(-math.inf if row.getLb() is None else row.getLb())
-        upper.append(math.inf if row.getUb() is None else row.getUb())
+        lower.append(low)
+        upper.append(high)
     model = highspy.HighsLp()
     model.num_col_, model.num_row_ = len(variables), len(lower)
-    model.col_cost_ = np.array([lp.objective.get(x, 0.0) for x in variables], float)
+    costs = np.array([lp.objective.get(x, 0.0) for x in variables], float)
+    largest = np.abs(costs).max()
+    scale = _scale_for(largest)
+    model.col_cost_ = np.where(
+        np.abs(costs) * WIDEST_RATIO**1.5 >= largest, costs * scale, 0
+    )
     model.col_lower_ = np.array([x.lowBound for x in variables], float)
     model.col_upper_ = np.array([x.upBound for x in variables], float)
     model.row_lower_, model.row_upper_ = np.array(lower, float), np.array(upper, float)
@@ -133,7 +184,7 @@ def _load_highs(lp: pulp.LpProblem, deadline: Deadline) -> tuple[Any, list[str]]
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     highs.passModel(model)
-    return highs, list(column)
+    return highs, list(column), scale
 
 
 def _solve_highs(
@@ -141,10 +192,11 @@ def _solve_highs(
 ) -> Answer:
     import highspy
 
-    highs, names = _load_highs(lp, deadline)
+    highs, names, scale = _load_highs(lp, deadline)
     highs.setOptionValue("presolve", presolve)
     highs.setOptionValue("random_seed", seed % 2**31)
-    highs.setOptionValue("mip_rel_gap", 0.0)
+    highs.setOptionValue("mip_rel_gap", 1e-8)
+    highs.setOptionValue("mip_abs_gap", 0.0)
     highs.setOptionValue("mip_feasibility_tolerance", 1e-7)
     highs.setOptionValue("time_limit", deadline.remaining_s)
     highs.HandleUserInterrupt = True
@@ -164,6 +216,8 @@ def _solve_highs(
     if status in (statuses.kInfeasible, statuses.kUnboundedOrInfeasible):
         return Answer("infeasible")
     bound = info.mip_dual_bound if math.isfinite(info.mip_dual_bound) else -math.inf
+    # Less what its tolerance on prices could hide.
+    bound = (bound - 1e-7) / scale + lp.objective.constant
     if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
         return Answer("unknown", {}, bound)
     values = dict(zip(names, highs.getSolution().col_value, strict=True))
@@ -278,11 +332,9 @@ class SatModel:
             ]
         )
         most = -sign * row.constant * scale
-        most = (
-            -_floor(-most)
-            if mixed
-            else math.floor(min(most + 1e-12 * abs(most), 2.0**60))
-        )
+        # A constant is often a difference, whose noise follows the terms' size.
+        noise = 1e-11 * max([abs(most), *(abs(a * scale) for _, a in terms)])
+        most = -_floor(-most) if mixed else math.floor(min(most + noise, 2.0**60))
         # Each continuous variable may itself have been rounded down by a millionth.
         most += sum(max(0, int(-sign * a)) for name, a in terms if name in self._real)
         linear.domain.extend(

@@ -19,12 +19,27 @@ LIFTS: dict[str, Callable[[Problem], Problem]] = {
     "latency": Problem.without_latency,
     "bandwidth": Problem.without_bandwidth,
     "cores": Problem.without_cores,
+    "max_active_nodes": Problem.without_node_limit,
 }
+NO_MIX = (
+    "No choice of schemes meets every chain's targets within the limits on latency, "
+    "bandwidth, cores and active nodes."
+)
 UNTRACED = "the cause was not traced within the time limit"
 
 
 def explain(problem: Problem, deadline: Deadline) -> str:
     """The reason for a problem that is already proved infeasible."""
+    if problem.mixed:
+        # Without targets, and with the least protection that each chain may have.
+        bare = (
+            replace(d, most_down=None, most_outage_ms=None) for d in problem.demands
+        )
+        problem, impossible = problem.with_demands(bare, final=True), False
+        with suppress(OutOfTime):
+            impossible = probe(problem, deadline.share(0.5)).impossible
+        if not impossible:
+            return NO_MIX
     faults = {d.index: f for d in problem.demands if (f := topology_fault(problem, d))}
     culprits = list(problem.demands)
     with suppress(OutOfTime):
@@ -84,8 +99,9 @@ def cause(problem: Problem, deadline: Deadline) -> str:
     if fault and not (fault.startswith("latency") and len(problem.demands) == 1):
         return fault
     with suppress(OutOfTime):
-        for size in (1, 2, 3):
-            for names in combinations(LIFTS, size):
+        lifts = list(LIFTS)[: 3 + (problem.most_nodes < len(problem.nodes))]
+        for size in range(1, len(lifts) + 1):
+            for names in combinations(lifts, size):
                 lifted = problem
                 for name in names:
                     lifted = LIFTS[name](lifted)
@@ -96,7 +112,12 @@ def cause(problem: Problem, deadline: Deadline) -> str:
         if found.impossible:
             paired = any(demand.sides == 2 for demand in problem.demands)
             lack = "no two sides stay apart and reach" if paired else "no route reaches"
-            return f"topology: {lack} a host, and a chain's own end points may not host"
+            ends = (
+                ""
+                if problem.ends_host
+                else ", and a chain's own end points may not host"
+            )
+            return f"topology: {lack} a host{ends}"
     return fault or UNTRACED
 
 
@@ -117,7 +138,7 @@ def _describe(
         )
     elif "latency" in names:
         late = [
-            f"{d.chain.id} takes {ms:g} ms against {d.budget_ms:g}"
+            f"{d.chain.id} takes {ms * problem.units.time:g} ms against {d.chain.max_latency_ms:g}"
             for d in problem.demands
             if (ms := max(ledger.latencies_ms(d))) > d.budget_ms
         ]
@@ -127,29 +148,38 @@ def _describe(
         links = sorted({arc >> 1 for arc, (x, most) in enumerate(loads) if x > most})
         if len(names) == 1:
             links = _fewest_links(problem, links, deadline)
-        names_of = listing(problem.graph.link_ids[link] for link in links)
+        names_of = (
+            listing(problem.graph.link_ids[link] for link in links) or "some links"
+        )
         parts.append(f"more capacity on {names_of} would allow a plan")
     if "cores" in names:
         parts.append("the nodes within reach cannot run enough instances")
+    if "max_active_nodes" in names:
+        parts.append(
+            f"there is a plan on {len(ledger.active())} nodes, but none on {problem.most_nodes}"
+        )
     return f"{listing(names)}: {'; '.join(parts)}"
 
 
 def _least_latency(problem: Problem, known_ms: float, deadline: Deadline) -> str:
     """Tighten the budget of a lone chain until nothing meets it."""
     (demand,) = problem.demands
-    budget = f"against a budget of {demand.budget_ms:g} ms"
+    budget, unit = (
+        f"against a budget of {demand.chain.max_latency_ms:g} ms",
+        problem.units.time,
+    )
     with suppress(OutOfTime):
         while True:
             tighter = problem.with_demands([replace(demand, budget_ms=known_ms - 1e-3)])
             solution, impossible = probe(tighter, deadline)
             if impossible:
-                return f"the least possible is {known_ms:g} ms, {budget}"
+                return f"the least possible is {known_ms * unit:g} ms, {budget}"
             if solution is None:
                 break
             ledger = Ledger(tighter, polish(tighter, solution, deadline))
             known_ms = max(ledger.latencies_ms(demand))
     floor = max(demand.budget_ms, least_latency_ms(problem, demand))
-    return f"the least possible is between {floor:g} and {known_ms:g} ms, {budget}"
+    return f"the least possible is between {floor * unit:g} and {known_ms * unit:g} ms, {budget}"
 
 
 def _fewest_links(problem: Problem, links: list[int], deadline: Deadline) -> list[int]:

@@ -8,24 +8,25 @@ they do not all fit, the ones left over give up protection, and only then servic
 import math
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from random import Random
 
+from planning.assemble import Shortfalls
 from planning.clock import Deadline, OutOfTime
-from planning.diagnosis.explain import cause
-from planning.exact.probe import probe
-from planning.heuristic.embed import Embedder
-from planning.heuristic.hosting import Sites
+from planning.diagnosis.alone import ANY_SHARING, Fit, Fitter, prove_least
+from planning.diagnosis.levels import Levels
 from planning.heuristic.ledger import Ledger
 from planning.heuristic.search import Search
-from planning.plan import Unserved
-from planning.problem.demand import Demand, Embedding, Solution
+from planning.methods import run
+from planning.plan import Miss, Unserved
+from planning.problem.demand import Demand, Solution
 from planning.problem.indexed import Problem
 from planning.problem.screen import connected, listing
+from planning.stages.attempt import Attempt
 
-ANY_SHARING = 10**6
-ROUNDS = 16
 SERVING_WORK = 100_000
+MOST_REASONS = 5
 NO_ROOM = "it fits alone, but no room beside the other chains was found in the time"
+NO_ROUTE = "no route was found, though none is proved impossible"
+CROWDED = "no room to meet it was found beside the other chains"
 
 
 @dataclass
@@ -33,148 +34,224 @@ class Allowances:
     """The chains to plan, those left out, and those whose fate is not proved."""
 
     problem: Problem
-    fallbacks: dict[int, Embedding] = field(default_factory=dict)
+    fallbacks: dict[int, Fit] = field(default_factory=dict)
     unserved: list[Unserved] = field(default_factory=list)
+    misses: dict[int, tuple[Miss, ...]] = field(default_factory=dict)
     unproved: list[str] = field(default_factory=list)
+    # In a mixed plan, what stands for each chain's forms.
+    offered: list[Demand] = field(default_factory=list)
 
     @property
-    def caveat(self) -> str | None:
-        if not self.unproved:
-            return None
-        return (
+    def shortfalls(self) -> Shortfalls:
+        caveat = (
             "The bound holds for the chains served and the protection given. Better "
             f"is not ruled out for {listing(dict.fromkeys(self.unproved))}."
         )
+        return Shortfalls(self.unserved, self.misses, caveat if self.unproved else None)
+
+    def why_none(self) -> str:
+        """The reasons for the chains left out, with those that share one together."""
+        alike: dict[str, list[str]] = {}
+        for chain in self.unserved:
+            alike.setdefault(chain.reason, []).append(chain.id)
+        said = [
+            f"Chain{'s' * (len(ids) > 1)} {listing(ids, 12)}: {reason}."
+            for reason, ids in list(alike.items())[:MOST_REASONS]
+        ]
+        rest = [name for ids in list(alike.values())[MOST_REASONS:] for name in ids]
+        return " ".join(said + [f"Nor can {listing(rest, 12)} be served."] * bool(rest))
 
 
-def _least_shared(
-    embedder: Embedder, demand: Demand
-) -> tuple[Demand, Embedding] | None:
-    """The embedding that fits and shares least, with the allowance that it needs."""
-    ledger, problem = embedder.ledger, embedder.problem
-    sites = Sites(ledger, ledger.active() or problem.nodes, {}, may_open=True)
-    loose = replace(demand, extra=ANY_SHARING)
-    best, least, before = None, math.inf, ledger.snapshot()
-    for direct in (False, True):
-        for embedding in embedder.proposals(loose, sites, ROUNDS, direct=direct):
-            shared = len(problem.risks.shared(demand, embedding))
-            if shared < least and embedder.book(loose, embedding):
-                ledger.restore(before)
-                best, least = (replace(demand, extra=shared), embedding), shared
-                if not shared:
-                    return best
-    return best
+def plan_partly(attempt: Attempt) -> Shortfalls:
+    """Leave in the attempt the most that can be planned, or why nothing can."""
+    deadline = attempt.deadline
+    try:
+        allowances = find_allowances(attempt, deadline.share(0.4))
+    except OutOfTime:
+        attempt.obstacle = "The time limit came before each chain had been tried alone."
+        return Shortfalls()
+    attempt.problem, attempt.fallbacks = allowances.problem, dict(allowances.fallbacks)
+    if not attempt.problem.demands:
+        attempt.obstacle = attempt.proof = allowances.why_none()
+        attempt.prove(0.0 if allowances.unproved else math.inf)
+        return allowances.shortfalls
+    attempt.deadline = deadline.share(0.75)
+    run(attempt)
+    if attempt.best is None:
+        attempt.deadline = deadline
+        _settle_for_less(attempt, allowances)
+    return allowances.shortfalls
 
 
-def find_allowances(
-    problem: Problem, deadline: Deadline, proofs: Deadline
-) -> Allowances:
+def find_allowances(attempt: Attempt, proofs: Deadline) -> Allowances:
     """Take each chain alone. Proofs stop at their own, earlier deadline."""
-    found = Allowances(problem)
-    embedder = Embedder(Ledger(problem), Random(0), deadline)
-    fits = []
-    for demand in problem.demands:
-        if connected(problem, demand) and demand.sides == 2:
-            demand = replace(demand, exempt=problem.risks.unavoidable(demand))
-        fit = _least_shared(embedder, demand) if connected(problem, demand) else None
-        fits.append((demand, fit))
-    demands = []
-    for demand, fit in fits:
-        if fit is None or fit[0].extra:
-            fit = _prove(found, embedder, demand, fit, proofs)
-        if fit is not None:
-            demands.append(fit[0])
-            found.fallbacks[demand.index] = fit[1]
-    found.problem = problem.with_demands(demands)
+    problem = attempt.problem
+    found, fitter = (
+        Allowances(problem),
+        Fitter(Ledger(problem), attempt.tariff, attempt.deadline),
+    )
+    if problem.mixed:
+        levels = Levels(problem, attempt.deadline)
+        for demand in problem.demands:
+            _allow_level(found, levels, fitter, demand, proofs)
+        found.problem = problem.with_demands(found.offered)
+        return found
+    demands = [exempted(problem, demand) for demand in problem.demands]
+    fits = [fitter.least_shared(d) if connected(problem, d) else None for d in demands]
+    for demand, fit in zip(demands, fits, strict=True):
+        if fit := _proved(found, demand, fit, proofs):
+            found.fallbacks[demand.index] = fit
+        else:
+            _leave_out(found, demand, proofs)
+    found.problem = problem.with_demands(fit.form for fit in found.fallbacks.values())
     return found
 
 
-def _prove(
-    found: Allowances,
-    embedder: Embedder,
-    demand: Demand,
-    fit: tuple[Demand, Embedding] | None,
-    deadline: Deadline,
-) -> tuple[Demand, Embedding] | None:
-    """Better the heuristic's result for a lone chain until a proof says to stop."""
-    problem, single = found.problem, replace(demand, sides=1)
-    if fit is None and connected(problem, demand):
-        fit = _least_shared(embedder, single)
-    proved = not connected(problem, demand)
-    with suppress(OutOfTime):
-        while not proved:
-            if fit is None:
-                wanted = single
-            elif fit[0].sides < demand.sides:
-                wanted = replace(demand, extra=ANY_SHARING)
-            elif fit[0].extra:
-                wanted = replace(demand, extra=fit[0].extra - 1)
-            else:
-                return fit
-            solution, proved = probe(problem.with_demands([wanted]), deadline)
-            if solution is None:
-                break
-            embedding = solution.embeddings[demand.index]
-            fit = (
-                replace(wanted, extra=len(problem.risks.shared(demand, embedding))),
-                embedding,
-            )
-    if not proved:
-        found.unproved.append(demand.chain.id)
-    if fit is None:
-        reason = "no route was found, though none is proved impossible"
-        if proved:
-            reason = cause(problem.with_demands([single]), deadline)
-        found.unserved.append(Unserved(id=demand.chain.id, reason=reason))
+def exempted(problem: Problem, demand: Demand) -> Demand:
+    """The demand, free to run the risks that no route avoids."""
+    if demand.sides == 2 and connected(problem, demand):
+        return replace(demand, exempt=demand.risks.unavoidable(demand))
+    return demand
+
+
+def _proved(
+    found: Allowances, demand: Demand, fit: Fit | None, proofs: Deadline
+) -> Fit | None:
+    if connected(found.problem, demand):
+        fit, proved = prove_least(found.problem, demand, fit, proofs)
+        found.unproved += [demand.chain.id] * (not proved)
     return fit
 
 
-def squeeze_in(
-    allowances: Allowances, fullest: Solution, deadline: Deadline
-) -> Solution:
+def _leave_out(found: Allowances, demand: Demand, proofs: Deadline) -> None:
+    reason = NO_ROUTE
+    if demand.chain.id not in found.unproved[-1:]:
+        from planning.diagnosis.explain import cause
+
+        bare = replace(demand, sides=1, extra=ANY_SHARING)
+        reason = cause(found.problem.with_demands([bare], final=True), proofs)
+    found.unserved.append(Unserved(id=demand.chain.id, reason=reason))
+
+
+def _allow_level(
+    found: Allowances, levels: Levels, fitter: Fitter, demand: Demand, proofs: Deadline
+) -> None:
+    """Forms that keep their scheme's whole promise come first; then the best figure."""
+    problem = found.problem
+    forms = list(problem.forms(demand))
+    reach = levels.meet(forms)
+    if reach.fit is None:
+        eased = []
+        for form in forms:
+            bare = exempted(problem, _untargeted(form))
+            fit = fitter.least_shared(bare) if connected(problem, bare) else None
+            if fit := _proved(found, bare, fit, proofs):
+                eased.append(
+                    replace(
+                        fit.form,
+                        most_down=form.most_down,
+                        most_outage_ms=form.most_outage_ms,
+                    )
+                )
+                levels.known[demand.index, form.scheme] = fit.embedding
+        if not eased:
+            _leave_out(found, _untargeted(forms[0]), proofs)
+            return
+        reach = levels.best(eased)
+    if reach.fit is None:
+        found.unproved.append(demand.chain.id)
+        found.unserved.append(Unserved(id=demand.chain.id, reason=NO_ROUTE))
+        return
+    found.unproved += [demand.chain.id] * (not reach.proved)
+    found.fallbacks[demand.index], found.misses[demand.index] = reach.fit, reach.misses
+    found.offered.append(problem.offer(reach.forms))
+
+
+def _settle_for_less(attempt: Attempt, allowances: Allowances) -> None:
     """Serve as many chains as there is room for, then protect as many as can be."""
-    problem = allowances.problem
-    ledger = _fill(problem, fullest, deadline.share(0.4))
-    if len(ledger.embeddings) < len(problem.demands):
-        bare = problem.with_demands(replace(d, sides=1) for d in problem.demands)
-        search = Search(bare, 0, deadline.share(0.5))
+    problem, deadline = attempt.pinned(), attempt.deadline
+    if attempt.search is None and attempt.method != "ilp":
+        search = Search(problem.minimising("nodes"), attempt.seed, deadline.share(0.3))
         with suppress(OutOfTime):
-            search.construct(len(problem.nodes))
-            search.improve(
-                SERVING_WORK, len(problem.nodes) if problem.objective == "nodes" else 1
-            )
+            search.construct(problem.most_nodes)
+        attempt.offer(search.fullest)
+    ledger = _fill(attempt, problem, attempt.fullest, deadline.share(0.4))
+    if len(ledger.embeddings) < len(problem.demands):
+        bare = (
+            replace(_untargeted(d), sides=1, extra=ANY_SHARING) for d in problem.demands
+        )
+        search = Search(
+            problem.with_demands(bare).minimising("nodes"), 0, deadline.share(0.5)
+        )
+        with suppress(OutOfTime):
+            search.construct(problem.most_nodes)
+            search.improve(SERVING_WORK, len(problem.nodes))
         if len(search.fullest.embeddings) > len(ledger.embeddings):
-            ledger = _fill(problem, search.fullest, deadline)
-    served = []
-    for demand in problem.demands:
-        embedding = ledger.embeddings.get(demand.index)
-        if embedding is None:
-            allowances.unserved.append(Unserved(id=demand.chain.id, reason=NO_ROOM))
-        else:
-            extra = max(demand.extra, len(problem.risks.shared(demand, embedding)))
-            served.append(replace(demand, sides=len(embedding), extra=extra))
-        if embedding is None or served[-1] != demand:
-            allowances.unproved.append(demand.chain.id)
-    allowances.problem = problem.with_demands(served)
-    return ledger.snapshot()
+            ledger = _fill(attempt, problem, search.fullest, deadline)
+    served = [_as_served(allowances, ledger, demand) for demand in problem.demands]
+    attempt.problem = problem.with_demands(filter(None, served), final=True)
+    attempt.bound, attempt.search, attempt.proof = 0.0, None, None
+    attempt.obstacle = "No room was found for any chain in the time."
+    if attempt.problem.demands:
+        chosen = {d.index: d for d in attempt.problem.demands if problem.mixed}
+        attempt.offer(replace(ledger.snapshot(), chosen=chosen))
+        attempt.method, attempt.deadline = "heuristic", deadline.share(0.7)
+        run(attempt)
 
 
-def _fill(problem: Problem, start: Solution, deadline: Deadline) -> Ledger:
+def _untargeted(demand: Demand) -> Demand:
+    return replace(demand, most_down=None, most_outage_ms=None)
+
+
+def _as_served(allowances: Allowances, ledger: Ledger, demand: Demand) -> Demand | None:
+    """The form that the chain ended in, with what that gives up on record."""
+    embedding = ledger.embeddings.get(demand.index)
+    if embedding is None:
+        allowances.unserved.append(Unserved(id=demand.chain.id, reason=NO_ROOM))
+        allowances.unproved.append(demand.chain.id)
+        return None
+    extra = len(demand.single_points(embedding))
+    served = replace(demand, sides=len(embedding), extra=max(demand.extra, extra))
+    processing = [ledger.processing_ms(demand, route.hosts) for route in embedding]
+    misses = {miss.target: miss for miss in allowances.misses.get(demand.index, ())}
+    meets = ledger.problem.exposure.meets if demand.has_targets else None
+    if meets and not meets(replace(served, most_outage_ms=None), embedding, processing):
+        misses["availability"] = Miss("availability", f"availability: {CROWDED}")
+        served = replace(served, most_down=None)
+    if meets and not meets(served, embedding, processing):
+        misses["outage"] = Miss("outage", f"outage: {CROWDED}")
+        served = replace(served, most_outage_ms=None)
+    allowances.misses[demand.index] = tuple(misses.values())
+    allowances.unproved += [demand.chain.id] * (served != demand)
+    return served
+
+
+def _fill(
+    attempt: Attempt, problem: Problem, start: Solution, deadline: Deadline
+) -> Ledger:
     """Give each chain that lacks a side the best that still fits."""
     ledger = Ledger(problem, start)
-    embedder = Embedder(ledger, Random(0), deadline)
+    fitter = Fitter(ledger, attempt.tariff, deadline)
     with suppress(OutOfTime):
         for demand in problem.demands:
-            if demand.index not in ledger.embeddings:
-                fit = _least_shared(embedder, demand)
-                if fit := fit or _least_shared(embedder, replace(demand, sides=1)):
-                    embedder.book(*fit)
-            elif len(ledger.embeddings[demand.index]) < demand.sides:
-                held = ledger.take_out(demand)
-                try:
-                    if fit := _least_shared(embedder, demand):
-                        embedder.book(*fit)
-                finally:
-                    if demand.index not in ledger.embeddings:
-                        ledger.put_back(demand, *held)
+            embedding, form = (
+                ledger.embeddings.get(demand.index),
+                ledger.demands[demand.index],
+            )
+            whole = embedding is not None and len(embedding) == demand.sides
+            if (
+                embedding
+                and whole
+                and len(demand.single_points(embedding)) <= demand.extra
+            ):
+                continue
+            held = ledger.take_out(demand) if embedding else None
+            try:
+                fit = fitter.least_shared(demand) if demand.has_targets else None
+                fit = fit or fitter.least_shared(_untargeted(demand))
+                if fit and (not embedding or fit.rank < Fit.of(demand, embedding).rank):
+                    fitter.embedder.book(*fit)
+            finally:
+                if held and demand.index not in ledger.embeddings:
+                    ledger.put_back(form, *held)
     return ledger

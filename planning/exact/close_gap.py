@@ -10,7 +10,7 @@ from functools import cached_property, partial
 
 from pulp import lpSum
 
-from planning.assemble import is_valid, meets
+from planning.assemble import meets
 from planning.clock import Deadline
 from planning.exact.queues import QueueProver
 from planning.heuristic.ledger import Ledger
@@ -156,6 +156,6 @@ class Prover:
         return answer
 
     def _adopt(self, solution: Solution) -> None:
-        if is_valid(Ledger(self.problem, solution)):
+        if Ledger(self.problem, solution).keeps_limits():
             self.search.adopt(polish(self.problem, solution, self.deadline))
             self.search.improve(WORK_PER_EFFORT / 20, self.bound)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from planning.clock import Deadline
 from planning.exact.close_gap import Prover
 from planning.heuristic.search import Search
-from planning.ilp.formulate import model_size
+from planning.ilp.size import model_size
 from planning.problem.bounds import least_link_delay, possible_hosts
 from planning.problem.demand import Demand, Solution
 from planning.problem.indexed import EPSILON, Problem
@@ -29,8 +29,7 @@ def least_latency_ms(problem: Problem, demand: Demand) -> float:
     there, onward = graph.distances(demand.source), graph.distances(demand.target)
     delay = least_link_delay(problem, demand)
     if demand.functions:
-        ends = (demand.source, demand.target)
-        hosts = [v for v in problem.nodes if problem.cores[v] and v not in ends]
+        hosts = [v for v in problem.nodes if problem.may_host(demand, v)]
         delay = max(delay, min((there[v] + onward[v] for v in hosts), default=math.inf))
     return delay + problem.least_processing_ms * len(demand.functions)
 
@@ -42,8 +41,8 @@ def probe(problem: Problem, deadline: Deadline) -> Probe:
         for demand in problem.demands
     ):
         return Probe(None, True)
-    search = Search(problem.minimising_nodes(), 0, deadline)
-    search.construct(len(problem.nodes))
+    search = Search(problem.minimising("nodes"), 0, deadline)
+    search.construct(problem.most_nodes)
     search.improve(3000 * len(problem.demands), len(problem.nodes))
     if search.best is not None or model_size(problem) > MOST_VARIABLES:
         return Probe(search.best, False)

@@ -43,7 +43,7 @@ class QueueProver:
     def decide(self, size: int, effort: float) -> tuple[Solution | None, bool]:
         """A plan on at most `size` nodes, and whether there is provably none."""
         self._found, self.seed = None, self.seed + 1
-        size = min(size, len(self._levels.active))
+        size = min(size, len(self._levels.active), self.problem.most_nodes)
         if not size:
             return None, any(demand.functions for demand in self.problem.demands)
         if math.comb(len(self._levels.active), size) > MOST_SETS:

@@ -13,8 +13,9 @@ from planning.clock import Deadline
 from planning.heuristic.hosting import Hosting, Sites
 from planning.heuristic.ledger import Ledger
 from planning.heuristic.walk import Trip, Walker
-from planning.problem.demand import Demand, Embedding, Hosts, Route
-from planning.problem.risks import HOST, LINK, NODE, risk
+from planning.problem.demand import Demand
+from planning.problem.risks import HOST, LINK, NODE, Risks, risk
+from planning.problem.route import Embedding, Hosts, Route
 
 # Prices are in typical link delays. Sharing a risk outweighs every other price.
 SHARING_PRICE = 1e5
@@ -55,7 +56,7 @@ class Embedder:
         return any(self.book(demand, embedding) for embedding in proposals)
 
     def book(self, demand: Demand, embedding: Embedding) -> bool:
-        shared = self.problem.risks.shared(demand, embedding)
+        shared = demand.single_points(embedding)
         self.work += 20
         if len(shared) > demand.extra or len(embedding) != demand.sides:
             return False
@@ -73,15 +74,15 @@ class Embedder:
         """Embeddings to try in turn. `direct` ones mind delay and not congestion."""
         attempt = _Attempt(self, demand, sites, noise, direct)
         attempt.hosts = hosts
-        if self.problem.on_site and demand.sides == 2:
+        if demand.on_site and demand.sides == 2:
             return attempt.by_segments(rounds)
         return attempt.by_copies(rounds)
 
-    def walk(self, trip: Trip, penalties: Penalties) -> Route | None:
+    def walk(self, trip: Trip, risks: Risks, penalties: Penalties) -> Route | None:
         self.deadline.check()
         arcs: dict[int, float] = defaultdict(float)
         for code, price in penalties.items():
-            for arc in self.problem.risks.arcs_of(code):
+            for arc in risks.arcs_of(code):
                 arcs[arc] += price
         trip.arc_penalty, trip.risk_penalty = arcs, penalties
         walker = Walker(self.ledger, trip)
@@ -110,7 +111,7 @@ class _Attempt:
         self, owner: Embedder, demand: Demand, sites: Sites, noise: float, direct: bool
     ) -> None:
         self.owner, self.demand, self.sites = owner, demand, sites
-        self.problem, self.risks = owner.problem, owner.problem.risks
+        self.problem, self.risks = owner.problem, demand.risks
         self.direct = direct
         self.hosts: Hosts | None = None
         self.history: dict[int, float] = defaultdict(float)
@@ -152,17 +153,17 @@ class _Attempt:
                 penalties = self._avoiding(theirs, penalties)
         if first is not None:
             if how == "shared":
-                trip.trigger = self.risks.of_route(demand, first, self.risks.widest)
+                trip.trigger = demand.calling(first, 0)
             if how != "dedicated":
                 trip.hosting = Hosting(self.sites, demand, how, trip.trigger, unit_ms)
             trip.pending_load = _loads(first.paths, demand.rates)
             requests: dict[int, tuple[int, ...]] = defaultdict(tuple)
-            for v, function in zip(first.hosts, demand.functions, strict=True):
-                requests[v] += (function,)
+            for position, v in enumerate(first.hosts):
+                requests[v] += (position,)
             trip.pending_requests = requests
         if not trip.hosting.anywhere:
             trip.via_host = self.owner.via_host(self.sites, demand.target)
-        return self.owner.walk(trip, penalties)
+        return self.owner.walk(trip, self.risks, penalties)
 
     def _pairs(
         self, find: Finder, ends: tuple[int, int], rounds: int, base: Penalties
@@ -211,7 +212,9 @@ class _Attempt:
         demand = self.demand
         if demand.sides == 1:
             for _ in range(min(rounds, 3)):
-                if route := self._find_copy(None, self.history):
+                # Each risk that a lone side runs is a single point of failure.
+                penalties = self._avoiding(self.risks.every(demand), self.history)
+                if route := self._find_copy(None, penalties):
                     yield (route,)
                     self._rebuke((route,))
                 elif self.direct:
@@ -261,7 +264,7 @@ class _Attempt:
                 pair = self._pair_up(segment, (u, v), budget_ms, pending, rounds)
             if pair is None:
                 return None
-            slack -= self.problem.link_delays(pair)[0] - floors[segment]
+            slack -= self.problem.link_delays(demand, pair)[0] - floors[segment]
             for paths, side in zip(sides, pair, strict=True):
                 paths.append(side.paths[0])
         return tuple(Route(route.hosts, tuple(paths)) for paths in sides)
@@ -287,10 +290,8 @@ class _Attempt:
                 both = {a: pending.get(a, 0.0) + rates[0] for a in first.paths[0]}
                 trip.pending_load = {**pending, **both}
                 if self.demand.backup == "shared":
-                    trip.trigger = self.risks.of_route(
-                        self.demand, first, self.risks.widest
-                    )
-            return self.owner.walk(trip, penalties)
+                    trip.trigger = self.demand.calling(first, 0)
+            return self.owner.walk(trip, self.risks, penalties)
 
         best, least = None, math.inf
         for first, second, clash in self._pairs(find, ends, rounds, {}):

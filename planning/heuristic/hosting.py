@@ -3,7 +3,8 @@
 import math
 from collections.abc import Collection, Mapping
 
-from planning.heuristic.ledger import Ledger, Trigger
+from planning.heuristic.ledger import Ledger
+from planning.heuristic.pool import Trigger
 from planning.problem.demand import Demand
 from planning.problem.indexed import EPSILON
 from scenarios.model.settings import BackupCapacity
@@ -62,19 +63,20 @@ class Hosting:
         self._quotes: dict[tuple[int, tuple[int, ...]], tuple[float, float] | None] = {}
         self._slack: dict[int, float] = {}
 
-    def quote(self, v: int, functions: tuple[int, ...]) -> tuple[float, float] | None:
-        """The requests' price and processing delay; None if they do not fit."""
-        key = (v, functions)
+    def quote(self, v: int, positions: tuple[int, ...]) -> tuple[float, float] | None:
+        """The price and processing delay of those requests; None if they do not fit."""
+        key = (v, positions)
         if key not in self._quotes:
             self._quotes[key] = (
-                self._work_out(v, functions) if functions else (0.0, 0.0)
+                self._work_out(v, positions) if positions else (0.0, 0.0)
             )
         return self._quotes[key]
 
     def _work_out(
-        self, v: int, functions: tuple[int, ...]
+        self, v: int, positions: tuple[int, ...]
     ) -> tuple[float, float] | None:
-        ledger, problem = self.ledger, self.problem
+        ledger, problem, rates = self.ledger, self.problem, self.demand.rates
+        functions = tuple(map(self.demand.functions.__getitem__, positions))
         free, spare = problem.cores[v] - ledger.cores_used[v], self._spare_cores
         price = 0.0 if v in self.sites.nodes or not self.reserves else NODE_PRICE
         counts = {}
@@ -85,18 +87,17 @@ class Hosting:
                 return None
             if not self.reserves:
                 price += 0 if count else NO_STANDBY_PRICE
-            elif kind.max_requests or not count:
-                held = ledger.requests.with_added(
-                    slot, functions.count(f), self.trigger
-                )
-                if (more := problem.instances_needed(f, held) - count) > 0:
+            elif kind.max_requests or kind.throughput_mbps or not count:
+                own = [rates[p] for p in positions if self.demand.functions[p] == f]
+                needed = ledger.needed_with(slot, len(own), sum(own), self.trigger)
+                if (more := needed - count) > 0:
                     count += more
                     free -= more * kind.cores
                     if ledger.opened[f] + more > self.sites.needed.get(f, 0):
                         spare -= more * kind.cores
                         if spare < -EPSILON:
                             return None
-                    if count > kind.max_instances or free < -EPSILON:
+                    if count > kind.most_instances or free < -EPSILON:
                         return None
                     price += more * INSTANCE_PRICE
             counts[f] = count
@@ -114,10 +115,10 @@ class Hosting:
         imposed: dict[int, float] = {}
         for f, count in counts.items():
             slot, kind = v * ledger.width + f, self.problem.functions[f]
-            if count and kind.max_instances > count:
+            if count and kind.most_instances > count:
                 # Count on a fair share of the free cores: booking adds instances.
                 room = (free + EPSILON) / len(counts) / (kind.cores or EPSILON)
-                count = min(kind.max_instances, count + math.floor(room + 0.5))
+                count = int(min(kind.most_instances, count + math.floor(room + 0.5)))
             mine = functions.count(f)
             queue = -(-(ledger.present[slot] + mine) // (count or 1))
             own += each * queue * mine

@@ -8,29 +8,36 @@ from random import Random
 from planning.clock import Deadline, OutOfTime
 from planning.heuristic.embed import Embedder
 from planning.heuristic.hosting import Sites
-from planning.heuristic.ledger import Ledger
+from planning.heuristic.ledger import Ledger, improves
 from planning.heuristic.walk import Trip
-from planning.problem.demand import Demand, Embedding, Route, Solution
+from planning.problem.demand import Demand, Solution
 from planning.problem.indexed import EPSILON, Problem
+from planning.problem.route import Embedding, Route
 
-# Moving hosts costs about as much as building the plan, so large plans skip it.
+# Tidying costs about as much as building the plan, so large plans skip it.
 MOST_CHAINS_REHOSTED = 600
 
 
-def polish(problem: Problem, solution: Solution, deadline: Deadline) -> Solution:
-    """The solution with no detour that one segment could drop by itself."""
-    polisher = _Polisher(problem, solution, deadline)
+def polish(
+    problem: Problem, solution: Solution, deadline: Deadline, *, final: bool = False
+) -> Solution:
+    """The solution with no detour that one segment could drop by itself.
+
+    A `final` one gives up no bandwidth or cost for that, and its hosts stay.
+    """
+    polisher = _Polisher(problem, solution, deadline, final)
     demands = [d for d in problem.demands if d.index in solution.embeddings]
     with suppress(OutOfTime):
         for demand in demands:
             polisher.order_sides(demand)
-        polisher.shorten_all(demands)
         if len(demands) <= MOST_CHAINS_REHOSTED:
+            polisher.shorten_all(demands)
+        if len(demands) <= MOST_CHAINS_REHOSTED and not final:
             for _ in range(2):
                 for demand in demands:
                     polisher.rehost(demand)
             polisher.shorten_all(demands)
-    polisher.drop_idle_instances()
+    polisher.ledger.drop_idle_instances()
     for demand in demands:
         polisher.order_sides(demand)
     return polisher.ledger.snapshot()
@@ -38,12 +45,13 @@ def polish(problem: Problem, solution: Solution, deadline: Deadline) -> Solution
 
 class _Polisher:
     def __init__(
-        self, problem: Problem, solution: Solution, deadline: Deadline
+        self, problem: Problem, solution: Solution, deadline: Deadline, final: bool
     ) -> None:
         self.problem, self.graph = problem, problem.graph
         self.ledger = Ledger(problem, solution)
         self.embedder = Embedder(self.ledger, Random(0), deadline)
-        self.drop_idle_instances()
+        self.ledger.drop_idle_instances()
+        self.final, self.standing = final, self.ledger.standing()
         self.nodes = self.ledger.active()
         if problem.objective == "load":
             self.ledger.limit_utilisation(self.ledger.value())
@@ -51,18 +59,21 @@ class _Polisher:
 
     def _admit(self, demand: Demand, old: Embedding, new: Embedding) -> bool:
         """Book `new` for a chain that is out, unless it shares more or opens a node."""
-        shared = self.problem.risks.shared
         reserved = new[:1] if demand.backup == "none" else new
         return (
             all(self.nodes.issuperset(route.hosts) for route in reserved)
-            and len(shared(demand, new)) <= len(shared(demand, old))
+            and len(demand.single_points(new)) <= len(demand.single_points(old))
             and self.ledger.try_add(demand, new) is None
         )
 
     def _replace(self, demand: Demand, new: Embedding) -> bool:
         old, counts = self.ledger.take_out(demand)
         if self._admit(demand, old, new):
-            return True
+            standing = self.ledger.standing() if self.final else self.standing
+            if not improves(self.standing, standing):
+                self.standing = standing
+                return True
+            self.ledger.remove(demand)
         self.ledger.put_back(demand, old, counts)
         return False
 
@@ -93,7 +104,7 @@ class _Polisher:
     def _shorter_path(
         self, demand: Demand, embedding: Embedding, side: int, segment: int
     ) -> tuple[int, ...] | None:
-        graph, risks = self.graph, self.problem.risks
+        graph, risks = self.graph, demand.risks
         path, rate = embedding[side].paths[segment], demand.rates[segment]
         start, end = demand.stops(embedding[side].hosts)[segment : segment + 2]
         delay = graph.path_delay(path)
@@ -102,17 +113,16 @@ class _Polisher:
         trip = Trip(start=start, end=end, rates=(rate,), budget_ms=delay)
         trip.reserves = demand.reserves(side) != "none"
         trip.pending_load = defaultdict(float, dict.fromkeys(path, -rate))
-        span = slice(segment, segment + 1) if self.problem.on_site else slice(None)
+        span = slice(segment, segment + 1) if demand.on_site else slice(None)
         if demand.reserves(side) == "shared":
-            working = Route(embedding[0].hosts, embedding[0].paths[span])
-            trip.trigger = risks.of_route(demand, working, risks.widest)
+            trip.trigger = demand.calling(embedding[0], segment)
         banned = set()
         if len(embedding) == 2:
             banned = risks.of_paths(
                 demand, embedding[1 - side].paths[span], risks.apart
             )
             banned -= risks.of_paths(demand, embedding[side].paths[span], risks.apart)
-        found = self.embedder.walk(trip, dict.fromkeys(banned, math.inf))
+        found = self.embedder.walk(trip, risks, dict.fromkeys(banned, math.inf))
         if found is None:
             return None
         gain = delay - graph.path_delay(found.paths[0])
@@ -153,7 +163,7 @@ class _Polisher:
         """Make the quicker side of each span the primary, where the reserves allow."""
         if len(self.ledger.embeddings[demand.index]) < 2:
             return
-        if not self.problem.on_site:
+        if not demand.on_site:
             first, second = self.ledger.latencies_ms(demand)
             if second < first - EPSILON:
                 self._swap(demand, self.ledger.embeddings[demand.index][::-1])
@@ -170,17 +180,7 @@ class _Polisher:
                 )
 
     def _swap(self, demand: Demand, new: Embedding) -> None:
-        if demand.backup == "dedicated":
+        if demand.backup == "dedicated" and not demand.has_targets:
             self.ledger.put_back(demand, new, self.ledger.take_out(demand)[1])
-        elif self.embedder.deadline.remaining_s:
+        elif self.embedder.deadline.remaining_s or demand.has_targets:
             self._replace(demand, new)
-
-    def drop_idle_instances(self) -> None:
-        """Keep only the instances that a request or a latency budget needs."""
-        ledger = self.ledger
-        for slot, count in enumerate(ledger.count):
-            users = [ledger.demands[index] for index in ledger.users[slot]]
-            for fewer in range(ledger.needed(slot), count + 1):
-                ledger.set_count(slot, fewer)
-                if fewer == count or all(ledger.slack_ms(d) >= -EPSILON for d in users):
-                    break

@@ -11,8 +11,9 @@ from planning.heuristic.hosting import Sites
 from planning.heuristic.ledger import Ledger
 from planning.heuristic.siting import Siting
 from planning.problem.bounds import instances_needed
-from planning.problem.demand import Demand, Embedding, Hosts, Solution
+from planning.problem.demand import Demand, Solution
 from planning.problem.indexed import Problem
+from planning.problem.route import Embedding, Hosts
 
 # Moves without progress before the search returns to its best plan and tightens anew.
 PATIENCE = 40
@@ -34,6 +35,9 @@ class Search:
         self.problem, self.rng = problem, Random(seed)
         self.fallbacks = fallbacks or {}
         self.ledger = Ledger(problem)
+        # The search may pass through plans with too many nodes, and closes some.
+        self.ledger.most_nodes = len(problem.nodes)
+        self._crowded: Solution | None = None
         self.embedder = Embedder(self.ledger, self.rng, deadline)
         self.siting = Siting(problem)
         self.needed = instances_needed(problem)
@@ -41,7 +45,8 @@ class Search:
         self.best: Solution | None = None
         self.value = math.inf
         self.fullest = Solution({}, {})
-        self.improved_at = 0
+        # The work that building took, and the work at the last gain.
+        self.built = self.improved_at = 0
         self._weights: Counter[int] = Counter()
         self._stalled = 0
         self._step = 0.2
@@ -49,6 +54,10 @@ class Search:
     @property
     def work(self) -> int:
         return self.embedder.work
+
+    @property
+    def _limited(self) -> bool:
+        return self.problem.most_nodes < len(self.problem.nodes)
 
     def _sites(self, may_open: bool = False) -> Sites:
         return Sites(self.ledger, self.open, self.needed, may_open)
@@ -65,8 +74,10 @@ class Search:
 
     def construct(self, nodes: int) -> None:
         """Pack the chains into about `nodes` nodes, opening more as they are needed."""
-        everywhere = self.problem.objective == "load"
-        self.open = set(self.problem.nodes) if everywhere else self.siting.choose(nodes)
+        problem = self.problem
+        nodes = problem.most_nodes if problem.objective == "load" else nodes
+        everywhere = problem.objective == "load" and not self._limited
+        self.open = set(problem.nodes) if everywhere else self.siting.choose(nodes)
         sites = self._sites()
         try:
             for demand in self.siting.hardest_first():
@@ -74,6 +85,7 @@ class Search:
                     self._place_anywhere(demand)
                     sites = self._sites()
         finally:
+            self.built = self.work
             self._record()
 
     def _place_anywhere(self, demand: Demand) -> bool:
@@ -85,7 +97,12 @@ class Search:
 
     def _record(self) -> None:
         booked = len(self.ledger.embeddings)
-        if booked == len(self.problem.demands):
+        if len(active := self.ledger.active()) > self.problem.most_nodes:
+            fewest = self._crowded and {v for v, _ in self._crowded.counts}
+            whole = booked == len(self.problem.demands)
+            if whole and (not fewest or len(active) < len(fewest)):
+                self._crowded, self.improved_at = self.ledger.snapshot(), self.work
+        elif booked == len(self.problem.demands):
             value = self.ledger.value()
             if value < self.value * (1 - 1e-9):
                 self.best, self.value = self.ledger.snapshot(), value
@@ -96,6 +113,7 @@ class Search:
     def adopt(self, solution: Solution) -> None:
         """Carry on from a plan found elsewhere."""
         self.ledger.restore(solution)
+        self.open |= self.ledger.active()
         self._record()
 
     def try_placement(
@@ -120,22 +138,30 @@ class Search:
             self.embedder.deadline.check()
             self.embedder.work += 10
             pending = self._pending()
-            if self.best is not None and (not pending or self._stalled > PATIENCE):
-                self._tighten(bound, failed=bool(pending))
+            if self._whole and (not pending or self._stalled > PATIENCE):
+                self._tighten(self._whole, bound, failed=bool(pending))
             else:
-                self._move(pending, may_swap=self.problem.objective == "nodes")
+                by_nodes = self.problem.objective == "nodes"
+                self._move(pending, may_swap=by_nodes or self._limited)
             self._record()
 
-    def _tighten(self, bound: float, failed: bool) -> None:
-        """Go back to the best plan and ask for a better one."""
-        assert self.best is not None
-        self.ledger.restore(self.best)
+    @property
+    def _whole(self) -> Solution | None:
+        """The best plan, or else the one that is least over `max_active_nodes`."""
+        return self.best or self._crowded
+
+    def _tighten(self, start: Solution, bound: float, failed: bool) -> None:
+        """Go back to that plan and ask for a better one."""
+        self.ledger.restore(start)
         self._stalled = 0
         self._weights.clear()
-        if self.problem.objective == "nodes":
+        if self.problem.objective == "nodes" or self.best is None:
             self.open = self.ledger.active()
             evicted = self._close(1, ())
         else:
+            if self._limited:
+                spare = sorted(self.open - (active := self.ledger.active()))
+                self.open = active | set(spare[: self.problem.most_nodes - len(active)])
             self._step = self._step / 3 if failed else min(0.2, self._step * 1.5)
             if self._step < 1e-4:
                 self._step = 0.05
@@ -181,7 +207,7 @@ class Search:
         for demand in sorted(demands, key=lambda d: -ranks[d.index]):
             if self.embedder.place(demand, sites, noise=noise):
                 continue
-            if self.best is None and self._place_anywhere(demand):
+            if self._whole is None and self._place_anywhere(demand):
                 sites = self._sites()
                 continue
             may_lose -= self._weights[demand.index] + 1
@@ -197,7 +223,7 @@ class Search:
         retried = [wanted, *self.rng.sample(others, min(len(others), 8))]
         # Swapping a node moves all of its chains, so do it less as nodes hold more.
         crowd = len(self.ledger.embeddings) / max(1, len(self.open))
-        if may_swap and self.best and self.rng.random() < min(0.5, 6 / (crowd + 1)):
+        if may_swap and self._whole and self.rng.random() < min(0.5, 6 / (crowd + 1)):
             evicted = self._swap_nodes(wanted)
         else:
             evicted = self._evict(self._victims(wanted))
@@ -252,9 +278,8 @@ class Search:
         for slot, count in enumerate(ledger.count):
             if count:
                 function = slot % ledger.width
-                each = self.problem.functions[function].max_requests or 0
-                last = max(1, round(ledger.requests.total[slot]) - each * (count - 1))
-                surplus = ledger.opened[function] > self.needed[function]
+                last = ledger.on_last_instance(slot)
+                surplus = ledger.opened[function] > self.needed.get(function, 0)
                 rank = last * self.rng.uniform(0.3, 1) * (1 if surplus else 4)
                 options.append((rank, last, slot))
         if not options:

@@ -1,5 +1,6 @@
 """Which nodes to open, and which chains to place first."""
 
+import math
 from collections.abc import Collection
 from functools import cached_property
 from random import Random
@@ -66,7 +67,9 @@ class Siting:
     def hardest_first(self) -> list[Demand]:
         """Chains that fill much of a link, then those with least time to spare."""
         problem = self.problem
-        heavy = 0.05 * max(problem.capacity, default=0)
+        heavy = 0.05 * max(
+            (c for c in problem.capacity if c < math.inf), default=math.inf
+        )
 
         def ease(demand: Demand) -> tuple[float, float]:
             rate = max(demand.rates)

@@ -12,9 +12,10 @@ from heapq import heappop, heappush
 from itertools import count
 
 from planning.heuristic.hosting import Hosting
-from planning.heuristic.ledger import Ledger, Trigger
-from planning.problem.demand import Route
+from planning.heuristic.ledger import Ledger
+from planning.heuristic.pool import Trigger
 from planning.problem.indexed import EPSILON
+from planning.problem.route import Route
 
 # Of two walks with equal delay, the one with fewer links is cheaper.
 HOP_COST = 1e-9
@@ -37,6 +38,7 @@ class Trip:
     reserves: bool = True
     trigger: Trigger = None
     pending_load: Mapping[int, float] = field(default_factory=dict)
+    # By node: the positions of the other copy's requests there.
     pending_requests: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
     arc_penalty: Mapping[int, float] = field(default_factory=dict)
     risk_penalty: Mapping[int, float] = field(default_factory=dict)
@@ -132,24 +134,24 @@ def _stops(trip: Trip, label: Label) -> list[tuple[float, float, int]]:
     assert hosting is not None
     if not (hosting.anywhere or v in hosting.sites.nodes):
         return []
-    if v == hosting.demand.source or v == hosting.demand.target:
+    if not hosting.problem.may_host(hosting.demand, v):
         return []
     held = trip.pending_requests.get(v, ())
     if v in hosts:
-        held += tuple(
-            f for f, at in zip(trip.functions, hosts, strict=False) if at == v
-        )
+        held += tuple(position for position, at in enumerate(hosts) if at == v)
     before = hosting.quote(v, held)
     stops, fines, penalty = [], {}, trip.risk_penalty
     for position in range(passed, len(trip.functions)):
         if trip.hosts is not None and trip.hosts[position] != v:
             break
-        held += (trip.functions[position],)
+        held += (position,)
         quote = hosting.quote(v, held)
         if quote is None or before is None:
             break
         if penalty:
-            for code in hosting.problem.risks.of_request(v, held[-1], position):
+            for code in hosting.demand.risks.of_request(
+                v, trip.functions[position], position
+            ):
                 fines[code] = penalty.get(code, 0.0)
         price = max(0.0, quote[0] - before[0]) + sum(fines.values()) + trip.stop_price
         stops.append((price, max(0.0, quote[1] - before[1]), position + 1))

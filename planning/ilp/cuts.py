@@ -22,7 +22,7 @@ from planning.problem.bounds import (
     served_copies,
 )
 from planning.problem.demand import Demand
-from planning.problem.indexed import EPSILON, Problem
+from planning.problem.indexed import EPSILON, ROUNDING, Problem
 from planning.problem.risks import LINK
 
 # Past these sizes the rows cost more to build than they save; weaker ones stand in.
@@ -35,7 +35,7 @@ def least_delays(
 ) -> NDArray[np.float64]:
     """The least that a segment between two of `nodes` can hold against the budget."""
     graph = problem.graph
-    paired = problem.on_site and demand.sides == 2
+    paired = demand.on_site and demand.sides == 2
     if paired and not demand.extra and len(nodes) <= MOST_PAIRED_NODES:
         least = graph.pair_delay if problem.published else graph.slower_delay
         return np.array([[least(u, v) for v in nodes] for u in nodes])
@@ -61,7 +61,7 @@ def least_segment_delay(model: Model) -> None:
             }
         )
         least = least_delays(problem, demand, nodes)
-        for copy in range(problem.copies(demand)):
+        for copy in range(demand.copies):
             for segment in range(len(demand.rates)):
                 stops = [model.stop(demand, copy, segment + end) for end in (0, 1)]
                 fewer, more = sorted(stops, key=len)
@@ -105,7 +105,7 @@ def disjoint_delay(model: Model) -> None:
     """Two disjoint copies are together no quicker than the best disjoint pair."""
     problem = model.problem
     for demand in problem.demands:
-        if problem.copies(demand) < 2 or LINK not in problem.risks.apart:
+        if demand.copies < 2 or LINK not in demand.risks.apart:
             continue
         if demand.budget_ms < math.inf:
             waits = lpSum(
@@ -126,7 +126,7 @@ def enough_hosts(model: Model) -> None:
             first = model.placed[demand.index, 0, position]
             nodes.update(first)
             for v, x in first.items():
-                if problem.hosts_apart(demand):
+                if demand.hosts_apart:
                     x = x + model.placed[demand.index, 1, position][v]
                     model.add("enough_hosts", x <= model.instances[v, function])
                 if model.instances[v, function].upBound > 1:
@@ -144,7 +144,7 @@ def order_copies(model: Model) -> list[LpConstraint]:
     """
     rows = []
     for demand in model.problem.demands:
-        if model.problem.copies(demand) == 2 and demand.backup == "dedicated":
+        if demand.copies == 2 and demand.backup == "dedicated":
             first, second = (model.stop(demand, copy, 1) for copy in (0, 1))
             for v, x in second.items() if demand.functions else ():
                 rows.append(x <= lpSum(y for u, y in first.items() if u <= v))
@@ -154,8 +154,8 @@ def order_copies(model: Model) -> list[LpConstraint]:
 def order_paths(model: Model) -> None:
     """A segment's dedicated paths are interchangeable: order them by first link."""
     out = model.problem.graph.out
-    for demand in model.routed() if model.problem.on_site else ():
-        if demand.sides < 2 or demand.backup != "dedicated":
+    for demand in model.routed():
+        if not demand.on_site or demand.sides < 2 or demand.backup != "dedicated":
             continue
         for segment in range(len(demand.rates)):
             first, second = (model.flow[demand.index, side, segment] for side in (0, 1))
@@ -188,7 +188,7 @@ def queue_squares(model: Model) -> None:
     for demands in by_tightness(problem) if problem.shared_processing else ():
         requests, waits = defaultdict(list), defaultdict(list)
         for demand in demands:
-            for copy in range(served_copies(problem, demand)):
+            for copy in range(served_copies(demand)):
                 for position, function in enumerate(demand.functions):
                     waits[function].append(model.wait[demand.index, copy, position])
                     for v, x in model.placed[demand.index, copy, position].items():
@@ -209,18 +209,18 @@ def queue_squares(model: Model) -> None:
 def node_bandwidth(model: Model) -> None:
     """The segments that start or end at a node fit its links, by volume and count."""
     problem = model.problem
-    share = model.utilisation if isinstance(model.utilisation, float) else 1.0
-    volume = sum(d.sides * sum(d.rates) for d in problem.demands)
+    rooms = problem.capacity_at(model.utilisation * (1 + 2 * ROUNDING))
+    volume = sum(d.sides * sum(d.rates) for d in problem.demands) * (1 + ROUNDING)
     for v in problem.nodes:
-        limits = [problem.capacity[arc] * share for arc, _ in problem.graph.out[v]]
+        limits = [min(volume, rooms[arc]) for arc, _ in problem.graph.out[v]]
         for leaving in (True, False) if volume > min(limits, default=0) else ():
             flows = _flows_at(model, v, leaving)
             rates = sorted({rate for rate, _ in flows})
             model.add("node_bandwidth", lpSum(r * x for r, x in flows) <= sum(limits))
             for fit in (1, 2, 3) if limits else ():
-                large = [r for r in rates if r * (fit + 1) > max(limits) * (1 + 1e-9)]
+                large = [r for r in rates if r * (fit + 1) > max(limits)]
                 if large:
-                    room = sum(math.floor(limit / large[0] + 1e-9) for limit in limits)
+                    room = sum(math.floor(limit / large[0]) for limit in limits)
                     crossing = lpSum(x for rate, x in flows if rate >= large[0])
                     model.add("node_bandwidth", crossing <= room)
 

@@ -1,51 +1,47 @@
 """Putting variables and constraint families together into a model."""
 
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Collection
 
-from pulp import lpSum
-
 from planning.clock import Deadline
-from planning.ilp import cuts, latency, placement, reserves, routing
+from planning.ilp import (
+    cuts,
+    latency,
+    objectives,
+    placement,
+    reserves,
+    routing,
+    targets,
+)
 from planning.ilp.model import Model
 from planning.problem.bounds import least_link_delay, possible_hosts
 from planning.problem.demand import Demand
-from planning.problem.indexed import EPSILON, Problem
-
-# PuLP takes some 3 kB for each variable with its rows.
-MOST_VARIABLES = 1_500_000
+from planning.problem.indexed import EPSILON, ROUNDING, Problem
 
 
-def model_size(problem: Problem) -> int:
-    """About how many variables the plain model has."""
-    arcs, nodes = len(problem.graph.tail), len(problem.nodes)
-    size = 0
-    for demand in problem.demands:
-        size += demand.sides * len(demand.rates) * (arcs + nodes)
-        if demand.sides == 2 and demand.backup == "shared":
-            spans = len(demand.rates) if problem.on_site else 1
-            size += spans * arcs * (arcs // 2 + nodes) // 4
-    return size
+def plain_model(
+    problem: Problem,
+    deadline: Deadline,
+    *,
+    sites: Collection[int] | None = None,
+    metered: bool = False,
+) -> Model:
+    """The whole problem with its objective, and nothing that is only for speed.
 
-
-def plain_model(problem: Problem, deadline: Deadline) -> Model:
-    """The whole problem with its objective, and nothing that is only for speed."""
-    model = Model(problem, deadline)
-    for demand in problem.demands:
-        _add_placements(model, demand, problem.nodes, problem.nodes)
+    Only `sites` may be active. A `metered` model knows every link's load, whatever its objective.
+    """
+    model, sites = Model(problem, deadline), problem.nodes if sites is None else sites
+    for demand in model.demands:
+        _add_placements(model, demand, problem.nodes, sites)
         _add_flows(model, demand, math.inf)
-    _add_instances(model, problem.nodes)
+    _add_instances(model, sites)
     if problem.objective == "load":
-        # In Mbit/s of the largest link, so that solver tolerances stay far below it.
-        scale = max(problem.capacity, default=1.0)
-        peak = model.variable("peak", scale, whole=False)
-        model.utilisation = peak / scale
-        model.lp.setObjective(lpSum([peak]))
-    else:
-        model.lp.setObjective(lpSum(model.active.values()))
-    _add_rules(model)
+        objectives.add_peak(model)
+    _add_rules(model, metered)
     latency.latency_budget(model)
+    targets.single_failures(model)
+    model.lp.setObjective(objectives.objective(model))
     return model
 
 
@@ -66,7 +62,7 @@ def tight_model(
         if routed:
             _add_flows(model, demand, _link_budget(problem, demand))
     _add_instances(model, sites)
-    _add_rules(model)
+    _add_rules(model, metered=False)
     cuts.least_segment_delay(model)
     latency.latency_budget(model)
     cuts.disjoint_delay(model)
@@ -78,23 +74,31 @@ def tight_model(
     return model
 
 
-def _add_rules(model: Model) -> None:
+def _add_rules(model: Model, metered: bool) -> None:
+    placement.one_form(model)
     reserves.primary_hit(model)
     placement.assign_requests(model)
     placement.open_instances(model)
     placement.request_limit(model)
+    placement.throughput_limit(model)
+    placement.open_standbys(model)
     placement.node_cores(model)
+    placement.node_limit(model)
     placement.active_nodes(model)
     routing.flow_conservation(model)
     routing.keep_apart(model)
-    routing.link_capacity(model)
+    priced = model.problem.objective in ("bandwidth", "cost")
+    routing.link_capacity(model, metered=metered or priced)
+    objectives.cost_limit(model)
     latency.processing_delay(model)
     latency.segment_delay(model)
 
 
 def _link_budget(problem: Problem, demand: Demand) -> float:
     return (
-        demand.budget_ms - problem.least_processing_ms * len(demand.functions) + EPSILON
+        demand.budget_ms * (1 + ROUNDING)
+        - problem.least_processing_ms * len(demand.functions)
+        + EPSILON
     )
 
 
@@ -111,7 +115,7 @@ def _add_placements(
     model: Model, demand: Demand, hosts: Collection[int], sites: Collection[int]
 ) -> None:
     problem = model.problem
-    for copy in range(problem.copies(demand)):
+    for copy in range(demand.copies):
         # A backup with nothing reserved for it makes no node active.
         nodes = [v for v in hosts if v in sites or demand.reserves(copy) == "none"]
         for position, function in enumerate(demand.functions):
@@ -143,16 +147,21 @@ def _add_flows(model: Model, demand: Demand, room_ms: float) -> None:
 
 def _add_instances(model: Model, sites: Collection[int]) -> None:
     problem = model.problem
-    requests = Counter(
-        (v, demand.functions[position])
-        for demand, _, position, placed in model.requests()
-        for v in placed
-        if v in sites
-    )
-    for (v, function), number in sorted(requests.items()):
-        if not problem.shared_processing:
-            number = problem.instances_needed(function, number)
-        most = min(number, problem.functions[function].max_instances)
+    entering = defaultdict(list)
+    for demand, _, position, placed in model.requests():
+        for v in placed:
+            if v in sites:
+                entering[v, demand.functions[position]].append(demand.rates[position])
+    for (v, function), rates in sorted(entering.items()):
+        kind = problem.functions[function]
+        enough = kind.instances_for(len(rates), sum(rates))
+        most = min(
+            max(enough, len(rates) * problem.shared_processing), kind.most_instances
+        )
         model.instances[v, function] = model.variable(f"instances_{v}_{function}", most)
+        if problem.mixed and problem.standbys_counted:
+            model.standbys[v, function] = model.variable(
+                f"standbys_{v}_{function}", most
+            )
         if v not in model.active:
             model.active[v] = model.variable(f"active_{v}")

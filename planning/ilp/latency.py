@@ -6,7 +6,7 @@ from collections import defaultdict
 from pulp import lpSum
 
 from planning.ilp.model import Model, Var
-from planning.problem.indexed import EPSILON
+from planning.problem.indexed import ROUNDING
 
 
 def processing_delay(model: Model) -> None:
@@ -78,10 +78,12 @@ def segment_delay(model: Model) -> None:
                 )
                 for side in range(demand.sides)
             ]
-            if problem.on_site and problem.published:
+            if demand.on_site and problem.published:
                 paths = [lpSum(paths)]
-            elif problem.on_site:
-                slower = model.variable("slower", demand.budget_ms, whole=False)
+            elif demand.on_site:
+                slower = model.variable(
+                    "slower", demand.budget_ms * (1 + ROUNDING), whole=False
+                )
                 for path in paths:
                     model.add("segment_delay", path <= slower)
                 paths = [lpSum([slower])]
@@ -94,8 +96,8 @@ def latency_budget(model: Model) -> None:
 
     latency_budget:  sum of delay[c, k, s] + sum of wait[c, k, p] <= max_latency_ms[c]
     """
-    for demand in model.problem.demands:
-        copies = model.problem.copies(demand) if demand.budget_ms < math.inf else 0
+    for demand in model.demands:
+        copies = demand.copies if demand.budget_ms < math.inf else 0
         for copy in range(copies):
             total = lpSum(
                 model.delay[demand.index, copy, s] for s in range(len(demand.rates))
@@ -103,4 +105,4 @@ def latency_budget(model: Model) -> None:
             total += lpSum(
                 model.wait[demand.index, copy, p] for p in range(len(demand.functions))
             )
-            model.add("latency_budget", total <= demand.budget_ms + EPSILON)
+            model.add("latency_budget", total <= demand.budget_ms * (1 + ROUNDING))

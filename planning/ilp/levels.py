@@ -65,10 +65,7 @@ class LevelModel(Model):
     def _most_per_instance(self, group: list[int]) -> int:
         problem = self.problem
         return max(
-            sum(
-                d.functions.count(f) * served_copies(problem, d)
-                for d in problem.demands
-            )
+            sum(d.functions.count(f) * served_copies(d) for d in problem.demands)
             for f in group
         )
 
@@ -77,7 +74,7 @@ class LevelModel(Model):
         tours = _tours(problem, demand)
         hosts = [nodes[0] for nodes in tours if len(nodes) == 1]
         delays = []
-        for copy in range(served_copies(problem, demand)):
+        for copy in range(served_copies(demand)):
             visits = self.visits[demand.index, copy] = {
                 v: self.variable("visits") for v in hosts
             }
@@ -94,7 +91,7 @@ class LevelModel(Model):
             for nodes, ms in tours.items():
                 together = lpSum(visits[v] for v in nodes) - (len(nodes) - 1)
                 self.add("tour", together <= 0 if ms > room else ms * together <= delay)
-        if served_copies(problem, demand) == 2:
+        if served_copies(demand) == 2:
             self._add_pair(demand, delays)
 
     def _add_requests(
@@ -136,16 +133,18 @@ class LevelModel(Model):
         return self._busy[v, g, n]
 
     def _most_instances(self, g: int) -> int:
-        return sum(self.problem.functions[f].max_instances for f in self.groups[g])
+        return int(
+            sum(self.problem.functions[f].most_instances for f in self.groups[g])
+        )
 
     def _add_pair(self, demand: Demand, delays: list[Var]) -> None:
         problem = self.problem
         first, second = (self.visits[demand.index, copy] for copy in (0, 1))
         for v in first:
-            if HOST in problem.risks.apart and not demand.extra:
+            if HOST in demand.risks.apart and not demand.extra:
                 self.add("apart", first[v] + second[v] <= self.active[v])
             self.add("order", second[v] <= lpSum(x for u, x in first.items() if u <= v))
-        if delays and LINK in problem.risks.apart:
+        if delays and LINK in demand.risks.apart:
             self.add("disjoint", lpSum(delays) >= 2 * least_link_delay(problem, demand))
 
     def _add_instances(self) -> None:
@@ -160,7 +159,9 @@ class LevelModel(Model):
                 "instances", lpSum(counts) <= self._most_instances(g) * self.active[v]
             )
         for v, terms in cores.items():
-            self.add("cores", lpSum(terms) <= problem.cores[v] * self.active[v])
+            self.add(
+                "cores", lpSum(terms) <= (problem.cores[v] + EPSILON) * self.active[v]
+            )
 
 
 def _tours(problem: Problem, demand: Demand) -> dict[tuple[int, ...], float]:

@@ -2,13 +2,15 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import TypeAlias
 
 import pulp
 
 from planning.clock import Deadline
-from planning.problem.demand import Demand, Hosts, Route, Solution
+from planning.problem.demand import Demand, Solution
 from planning.problem.indexed import Problem
+from planning.problem.route import Hosts, Route
 
 Var: TypeAlias = pulp.LpVariable
 Expr: TypeAlias = pulp.LpAffineExpression
@@ -40,8 +42,39 @@ class Model:
         self.delay: dict[tuple[int, int, int], Expr] = {}
         # By (demand, span): for each risk, a binary that is 1 if the primary runs it.
         self.hit: dict[tuple[int, int], dict[int, Var]] = {}
-        # The share of each link's capacity that may be used: a number or a variable.
-        self.utilisation: float | Var = 1.0
+        # By (demand, side, risk): a binary that is 1 if the side runs it.
+        self.runs: dict[tuple[int, int, int], Var] = {}
+        # The share of each link's capacity that may be used.
+        self.utilisation = 1.0
+        # Under the `load` objective: the highest utilisation, in `peak_unit`s.
+        self.peak: Var | None = None
+        self.peak_unit = 1.0
+        # By arc: each amount that it may have to carry, of which the most is reserved.
+        self.loads: dict[int, list[Expr]] = {}
+        # In a mixed plan, by (node, function): the instances with an on-site standby.
+        self.standbys: dict[tuple[int, int], Var] = {}
+        # Each form of a chain is a demand here. By demand: the binary that picks it,
+        # where there is a choice, and the form under its chain's own index.
+        self.picked: dict[int, Var] = {}
+        self.form: dict[int, Demand] = {}
+        self.demands = [d for demand in problem.demands for d in self._forms(demand)]
+
+    def _forms(self, demand: Demand) -> list[Demand]:
+        forms, step = self.problem.forms(demand), len(self.problem.scenario.chains)
+        found = []
+        for number, form in enumerate(forms):
+            found.append(
+                replace(form, index=form.index + number * step) if number else form
+            )
+            self.form[found[-1].index] = form
+            if len(forms) > 1:
+                self.picked[found[-1].index] = self.variable(
+                    f"picked_{found[-1].index}"
+                )
+        return found
+
+    def pick(self, demand: Demand) -> Var | int:
+        return self.picked.get(demand.index, 1)
 
     def variable(self, name: str, most: float | None = 1, whole: bool = True) -> Var:
         """A variable from 0 to `most`; a bare name gets a running number."""
@@ -60,12 +93,12 @@ class Model:
 
     def routed(self) -> list[Demand]:
         """The demands that have flow variables."""
-        return [d for d in self.problem.demands if (d.index, 0, 0) in self.flow]
+        return [d for d in self.demands if (d.index, 0, 0) in self.flow]
 
     def requests(self) -> Iterator[tuple[Demand, int, int, dict[int, Var]]]:
         """Each request's demand, copy, position and placement variables."""
-        for demand in self.problem.demands:
-            for copy in range(self.problem.copies(demand)):
+        for demand in self.demands:
+            for copy in range(demand.copies):
                 for position in range(len(demand.functions)):
                     yield (
                         demand,
@@ -77,12 +110,10 @@ class Model:
     def stop(self, demand: Demand, side: int, number: int) -> Mapping[int, Var | int]:
         """Where stop `number` is: the source, then each function, then the target."""
         if number == 0:
-            return {demand.source: 1}
+            return {demand.source: self.pick(demand)}
         if number > len(demand.functions):
-            return {demand.target: 1}
-        return self.placed[
-            demand.index, 0 if self.problem.on_site else side, number - 1
-        ]
+            return {demand.target: self.pick(demand)}
+        return self.placed[demand.index, 0 if demand.on_site else side, number - 1]
 
     def open_nodes(self, values: Values) -> set[int]:
         return set(_chosen(self.active, values))
@@ -93,13 +124,20 @@ class Model:
                 _chosen(self.placed[demand.index, copy, position], values)[0]
                 for position in range(len(demand.functions))
             )
-            for copy in range(self.problem.copies(demand))
+            for copy in range(demand.copies)
         )
+
+    def taken(self, values: Values) -> list[Demand]:
+        """The form that each chain takes."""
+        picked = set(_chosen(self.picked, values))
+        return [
+            d for d in self.demands if d.index in picked or d.index not in self.picked
+        ]
 
     def solution(self, values: Values) -> Solution:
         """The paths that the flows trace, without their stray cycles."""
-        graph, embeddings = self.problem.graph, {}
-        for demand in self.problem.demands:
+        graph, embeddings, chosen = self.problem.graph, {}, {}
+        for demand in self.taken(values):
             hosts, routes = self.hosts(demand, values), []
             for side in range(demand.sides):
                 own = hosts[min(side, len(hosts) - 1)]
@@ -110,11 +148,14 @@ class Model:
                         leaving[graph.tail[arc]].append(arc)
                     paths.append(graph.follow(leaving, *stops[segment : segment + 2]))
                 routes.append(Route(own, tuple(paths)))
-            embeddings[demand.index] = tuple(routes)
+            form = self.form[demand.index]
+            embeddings[form.index] = tuple(routes)
+            if self.problem.mixed:
+                chosen[form.index] = form
         counts = {
             key: round(values.get(x.name, 0)) for key, x in self.instances.items()
         }
-        return Solution(embeddings, {key: n for key, n in counts.items() if n})
+        return Solution(embeddings, {key: n for key, n in counts.items() if n}, chosen)
 
 
 def _chosen(variables: Mapping[int, Var], values: Values) -> list[int]:

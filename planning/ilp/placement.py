@@ -1,11 +1,26 @@
 """Constraint families that put requests on instances and instances on nodes."""
 
 from collections import defaultdict
+from collections.abc import Callable
 
 from pulp import lpSum
 
-from planning.ilp.model import Model
+from planning.ilp.model import Expr, Model
 from planning.ilp.reserves import reserved_amounts
+from planning.problem.indexed import ROUNDING
+from scenarios.model.scenario import Function
+
+
+def one_form(model: Model) -> None:
+    """In a mixed plan, a chain takes one scheme and mode.
+
+    one_form:  sum over the chain's forms of picked[c] = 1
+    """
+    forms = defaultdict(list)
+    for index, picked in model.picked.items():
+        forms[model.form[index].index].append(picked)
+    for choices in forms.values():
+        model.add("one_form", lpSum(choices) == 1)
 
 
 def assign_requests(model: Model) -> None:
@@ -13,8 +28,8 @@ def assign_requests(model: Model) -> None:
 
     assign_requests:  sum over v of placed[c, k, p, v] = 1
     """
-    for *_, placed in model.requests():
-        model.add("assign_requests", lpSum(placed.values()) == 1)
+    for demand, _, _, placed in model.requests():
+        model.add("assign_requests", lpSum(placed.values()) == model.pick(demand))
 
 
 def open_instances(model: Model) -> None:
@@ -34,17 +49,71 @@ def request_limit(model: Model) -> None:
 
     request_limit:  reserved requests[v, f] <= max_requests[f] * instances[v, f]
     """
+    _pooled(model, "request_limit", lambda kind: kind.max_requests, lambda rate: 1.0)
+
+
+def throughput_limit(model: Model) -> None:
+    """A function's instances on a node pool their throughput.
+
+    throughput_limit:  reserved rate into f on v <= throughput[f] * instances[v, f]
+    """
+    _pooled(
+        model,
+        "throughput_limit",
+        lambda kind: kind.throughput_mbps and kind.throughput_mbps * (1 + ROUNDING),
+        lambda rate: rate,
+    )
+
+
+def _pooled(
+    model: Model,
+    family: str,
+    each: Callable[[Function], float | None],
+    amount: Callable[[float], float],
+) -> None:
+    """Rows for the instances, and for standbys, which serve on-site chains alone."""
     functions, uses = model.problem.functions, defaultdict(list)
     for demand, copy, position, placed in model.requests():
         function = demand.functions[position]
-        if not functions[function].max_requests or demand.reserves(copy) == "none":
-            continue
-        for v, x in placed.items():
-            uses[v, function].append((demand, copy, 0, x, 1.0))
-    for (v, function), entries in uses.items():
-        room = model.instances[v, function] * functions[function].max_requests
-        for requests in reserved_amounts(model, entries):
-            model.add("request_limit", requests <= room)
+        if each(functions[function]) and demand.reserves(copy) != "none":
+            for v, x in placed.items():
+                uses[v, function].append(
+                    (demand, copy, 0, x, amount(demand.rates[position]))
+                )
+    for key, entries in uses.items():
+        # An instance that takes more than there is might as well take just that.
+        limit = min(each(functions[key[1]]) or 0, sum(entry[-1] for entry in entries))
+        for held in reserved_amounts(model, entries):
+            model.add(family, held <= limit * model.instances[key])
+        if key in model.standbys:
+            held = lpSum(a * x for demand, _, _, x, a in entries if demand.on_site)
+            model.add(family, held <= limit * model.standbys[key])
+
+
+def open_standbys(model: Model) -> None:
+    """In a mixed plan that counts them, a `virtual-link` request needs a standby.
+
+    open_standbys:  placed[c, 0, p, v] <= standbys[v, f]
+
+    Under shared processing every instance there has one, so that no queue grows.
+    """
+    for demand, _, position, placed in model.requests() if model.standbys else ():
+        for v, x in placed.items() if demand.on_site else ():
+            key = v, demand.functions[position]
+            model.add("open_standbys", x <= model.standbys[key])
+            if model.problem.shared_processing:
+                count = model.instances[key]
+                model.add(
+                    "open_standbys",
+                    count - count.upBound * (1 - x) <= model.standbys[key],
+                )
+
+
+def cores_used(model: Model) -> dict[int, Expr]:
+    used = defaultdict(list)
+    for (v, function), count in (*model.instances.items(), *model.standbys.items()):
+        used[v].append(model.problem.functions[function].cores * count)
+    return {v: lpSum(terms) for v, terms in used.items()}
 
 
 def node_cores(model: Model) -> None:
@@ -52,11 +121,22 @@ def node_cores(model: Model) -> None:
 
     node_cores:  sum over f of cores[f] * instances[v, f] <= cores[v] * active[v]
     """
-    problem, used = model.problem, defaultdict(list)
-    for (v, function), count in model.instances.items():
-        used[v].append(problem.functions[function].cores * count)
-    for v, terms in used.items():
-        model.add("node_cores", lpSum(terms) <= problem.cores[v] * model.active[v])
+    for v, used in cores_used(model).items():
+        most = sum(cores * count.upBound for count, cores in used.items())
+        room = min(most, model.problem.cores[v])
+        room *= 1 if float(room).is_integer() else 1 + ROUNDING
+        model.add("node_cores", used <= room * model.active[v])
+
+
+def node_limit(model: Model) -> None:
+    """No more nodes are active than are allowed.
+
+    node_limit:  sum over v of active[v] <= max_active_nodes
+    """
+    if model.problem.most_nodes < len(model.active):
+        model.add(
+            "node_limit", lpSum(model.active.values()) <= model.problem.most_nodes
+        )
 
 
 def active_nodes(model: Model) -> None:

@@ -18,13 +18,13 @@ def primary_hit(model: Model) -> None:
 
     primary_hit:  hit[c, span, r] >= each way for the primary to run risk r
     """
-    for demand in model.problem.demands:
+    for demand in model.demands:
         if demand.backup != "shared" or demand.sides < 2:
             continue
-        for span in spans(model, demand):
+        for span in spans(demand):
             hit = model.hit[demand.index, span] = {}
             for code, ways in usage(
-                model, demand, 0, span, model.problem.risks.widest
+                model, demand, 0, span, demand.alarms, demand.alarms.widest
             ).items():
                 hit[code] = model.variable("hit")
                 for way in ways:

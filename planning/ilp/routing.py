@@ -5,10 +5,11 @@ from collections import defaultdict
 
 from pulp import lpSum
 
-from planning.ilp.model import Model
+from planning.ilp.model import Expr, Model, Var
 from planning.ilp.reserves import reserved_amounts
 from planning.ilp.usage import spans, usage
 from planning.problem.demand import Demand
+from planning.problem.indexed import ROUNDING
 from planning.problem.risks import HOST, LINK, NODE, VNF, kind_and_number, risk
 
 
@@ -38,28 +39,50 @@ def keep_apart(model: Model) -> None:
 
     keep_apart:  primary runs r <= owner[r];  backup runs r <= 1 - owner[r] + shared[r]
 
-    `shared` exists only for a chain of a partial plan that cannot avoid sharing.
+    `shared` exists only for a chain of a partial plan that cannot avoid sharing. A
+    side with no backup shares every risk that it runs.
     """
-    kinds = model.problem.risks.apart
-    for demand in model.problem.demands:
-        shared = {}
-        for span in spans(model, demand) if demand.sides == 2 else ():
-            backup = usage(model, demand, 1, span, kinds)
-            for code, ways in usage(model, demand, 0, span, kinds).items():
-                if code not in backup or not _needs_row(model, demand, code):
+    for demand in model.demands:
+        risks, shared = demand.risks, {}
+        for span in spans(demand) if risks.apart else ():
+            sides = [
+                usage(model, demand, side, span, risks, risks.apart)
+                for side in range(demand.sides)
+            ]
+            for code, ways in sides[0].items():
+                if code not in sides[-1] or not _needs_row(model, demand, code):
                     continue
                 if demand.extra and code not in shared:
                     shared[code] = model.variable("shared")
-                leave = 1 + shared[code] if demand.extra else 1
-                if len(ways) == len(backup[code]) == 1:
-                    model.add("keep_apart", ways[0] + backup[code][0] <= leave)
-                    continue
-                owner = model.variable("owner")
-                for way in ways:
-                    model.add("keep_apart", way <= owner)
-                for way in backup[code]:
-                    model.add("keep_apart", way + owner <= leave)
+                part(
+                    model,
+                    "keep_apart",
+                    ways,
+                    sides[-1][code] if sides[1:] else None,
+                    shared.get(code, 0),
+                )
         model.add("keep_apart", lpSum(shared.values()) <= demand.extra)
+
+
+def part(
+    model: Model,
+    family: str,
+    primary: list[Expr],
+    backup: list[Expr] | None,
+    shared: Var | int,
+) -> None:
+    """Let no more than one side run a risk, or a lone side none, unless it is `shared`."""
+    if backup is None:
+        for way in primary:
+            model.add(family, way <= shared)
+    elif len(primary) == len(backup) == 1:
+        model.add(family, primary[0] + backup[0] <= 1 + shared)
+    else:
+        owner = model.variable("owner")
+        for way in primary:
+            model.add(family, way <= owner)
+        for way in backup:
+            model.add(family, way + owner <= 1 + shared)
 
 
 def _needs_row(model: Model, demand: Demand, code: int) -> bool:
@@ -67,9 +90,9 @@ def _needs_row(model: Model, demand: Demand, code: int) -> bool:
     if code in demand.exempt:
         return False
     problem, (kind, number) = model.problem, kind_and_number(code)
-    if demand.extra or kind not in (LINK, HOST, VNF):
+    if demand.extra or demand.sides == 1 or kind not in (LINK, HOST, VNF):
         return True
-    if kind == VNF or NODE not in problem.risks.apart:
+    if kind == VNF or NODE not in demand.risks.apart:
         return kind != VNF
     graph = problem.graph
     nodes = (
@@ -79,24 +102,30 @@ def _needs_row(model: Model, demand: Demand, code: int) -> bool:
     return all(v in ends or risk(NODE, v) in demand.exempt for v in nodes)
 
 
-def link_capacity(model: Model) -> None:
+def link_capacity(model: Model, *, metered: bool = False) -> None:
     """Every crossing counts against its direction's capacity (7c, 9c, 12b).
 
     link_capacity:  reserved load[a] <= capacity[a] * utilisation
+
+    A direction that could never fill gets no row, and unless `metered` no `loads`.
     """
     problem, uses = model.problem, defaultdict(list)
-    # Tiny rates are counted in a smaller unit, to stay clear of solver tolerances.
-    top = max((demand.rates[0] for demand in problem.demands), default=1.0)
-    scale = 10 ** max(0, 2 - math.floor(math.log10(top)))
     for demand in model.routed():
         for side in range(demand.sides):
             for segment, rate in enumerate(demand.rates):
-                span = segment if problem.on_site else 0
+                span = segment if demand.on_site else 0
                 for arc, x in model.flow[demand.index, side, segment].items():
-                    uses[arc].append((demand, side, span, x, scale * rate))
+                    uses[arc].append((demand, side, span, x, rate))
+    rooms = problem.capacity_at(model.utilisation)
     for arc, entries in sorted(uses.items()):
-        room = scale * problem.capacity[arc] * model.utilisation
-        if isinstance(room, float) and sum(entry[-1] for entry in entries) <= room:
-            continue
-        for load in reserved_amounts(model, entries):
-            model.add("link_capacity", load <= room)
+        most, limits = sum(entry[-1] for entry in entries), []
+        if most > rooms[arc]:
+            limits.append(rooms[arc] * (1 + ROUNDING))
+        if model.peak is not None and rooms[arc] < math.inf:
+            each = rooms[arc] * model.peak_unit
+            limits += [each * model.peak] * (most > each * model.peak.lowBound)
+        if limits or metered:
+            model.loads[arc] = reserved_amounts(model, entries)
+        for limit in limits:
+            for load in model.loads[arc]:
+                model.add("link_capacity", load <= limit)

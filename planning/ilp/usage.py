@@ -6,22 +6,21 @@ from pulp import lpSum
 
 from planning.ilp.model import Expr, Model
 from planning.problem.demand import Demand
-from planning.problem.risks import GROUP, LINK, NODE, risk
+from planning.problem.risks import GROUP, LINK, NODE, Risks, risk
 
 
-def spans(model: Model, demand: Demand) -> range:
-    return range(len(demand.rates) if model.problem.on_site else 1)
+def spans(demand: Demand) -> range:
+    return range(len(demand.rates) if demand.on_site else 1)
 
 
 def usage(
-    model: Model, demand: Demand, side: int, span: int, kinds: set[int]
+    model: Model, demand: Demand, side: int, span: int, risks: Risks, kinds: set[int]
 ) -> dict[int, list[Expr]]:
     """For each risk, expressions of which one is 1 whenever the side runs that risk."""
-    problem = model.problem
-    risks, head = problem.risks, problem.graph.head
+    head = model.problem.graph.head
     found: dict[int, list[Expr]] = defaultdict(list)
     groups = [g for g in range(len(risks.groups)) if not risks.own_ends(demand, g)]
-    for segment in [span] if problem.on_site else range(len(demand.rates)):
+    for segment in [span] if demand.on_site else range(len(demand.rates)):
         terms = defaultdict(list)
         for arc, x in model.flow.get((demand.index, side, segment), {}).items():
             terms[risk(LINK, arc >> 1)].append(x)
@@ -38,7 +37,7 @@ def usage(
             for link in sorted(risks.group_links[group]):
                 if variables := terms.get(risk(LINK, link), []):
                     found[risk(GROUP, group)].append(lpSum(variables))
-    for position, function in enumerate(() if problem.on_site else demand.functions):
+    for position, function in enumerate(() if demand.on_site else demand.functions):
         for v, x in model.placed[demand.index, side, position].items():
             for code in risks.of_request(v, function, position):
                 if code & 7 in kinds:

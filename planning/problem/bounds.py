@@ -2,39 +2,50 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from itertools import accumulate
 
 from planning.problem.demand import Demand
-from planning.problem.indexed import EPSILON, Problem
+from planning.problem.indexed import EPSILON, ROUNDING, Problem
 from planning.problem.risks import LINK, NODE
+
+
+def bridged_nodes(problem: Problem, demand: Demand) -> list[int] | None:
+    """Under `virtual-link`, the nodes behind no bridge that the chain could avoid."""
+    graph = problem.graph
+    if not (
+        demand.on_site and demand.sides == 2 and not demand.extra and graph.bridges
+    ):
+        return None
+    links = (code >> 3 for code in demand.exempt if code & 7 == LINK)
+    ends = (demand.source, *(graph.tail[2 * k + way] for k in links for way in (0, 1)))
+    return sorted(
+        {v for island in {graph.islands[end] for end in ends} for v in island}
+    )
 
 
 def possible_hosts(problem: Problem, demand: Demand) -> list[int]:
     """The nodes that a copy could reach, and leave again, within its budget."""
     graph = problem.graph
     there, onward = graph.distances(demand.source), graph.distances(demand.target)
-    room = demand.budget_ms + EPSILON
+    room = demand.budget_ms * (1 + ROUNDING) + EPSILON
     room -= problem.least_processing_ms * len(demand.functions)
-    near: Iterable[int] = problem.nodes
-    if problem.on_site and demand.sides == 2 and not demand.extra and graph.bridges:
-        exempt = {code >> 3 for code in demand.exempt if code & 7 == LINK}
-        near = sorted(graph.reachable(demand.source, graph.bridges - exempt))
+    near = bridged_nodes(problem, demand) or problem.nodes
     return [
         v
         for v in near
-        if problem.cores[v] and there[v] + onward[v] <= room and there[v] < math.inf
-        if v != demand.source and v != demand.target
+        if there[v] + onward[v] <= room and there[v] < math.inf
+        if problem.may_host(demand, v)
     ]
 
 
 def least_link_delay(problem: Problem, demand: Demand) -> float:
     """A floor on the link delay of the chain's slower copy."""
     graph, ends = problem.graph, (demand.source, demand.target)
-    if demand.sides == 1 or demand.extra or LINK not in problem.risks.apart:
+    if demand.sides == 1 or demand.extra or LINK not in demand.risks.apart:
         return graph.distances(demand.source)[demand.target]
-    total = graph.pair_delay(*ends, nodes=NODE in problem.risks.apart)
-    return total if problem.on_site and problem.published else total / 2
+    total = graph.pair_delay(*ends, nodes=NODE in demand.risks.apart)
+    return total if demand.on_site and problem.published else total / 2
 
 
 def nodes_per_chain(problem: Problem, demand: Demand) -> float:
@@ -43,48 +54,56 @@ def nodes_per_chain(problem: Problem, demand: Demand) -> float:
         return 0
     cores = sum(problem.functions[f].cores for f in set(demand.functions))
     one = _fewest_nodes(problem, cores)
-    if not problem.hosts_apart(demand):
+    if not demand.hosts_apart:
         return one
     return max(_fewest_nodes(problem, 2 * cores), 2 if problem.published else 2 * one)
 
 
 def _fewest_nodes(problem: Problem, cores: float) -> float:
     totals = accumulate(sorted(problem.usable_cores, reverse=True))
-    enough = (k for k, total in enumerate(totals, 1) if total + EPSILON >= cores)
+    enough = (
+        k
+        for k, total in enumerate(totals, 1)
+        if total * (1 + ROUNDING) + EPSILON >= cores
+    )
     return next(enough, math.inf)
 
 
 def instances_needed(problem: Problem, nodes: int | None = None) -> dict[int, int]:
     """The fewest instances of each function, in a plan with at most `nodes` nodes."""
-    firm: Counter[int] = Counter()
-    shared: Counter[int] = Counter()
+    # For each function, the rate of each request: those always held, and those shared.
+    firm: dict[int, list[float]] = defaultdict(list)
+    shared: dict[int, list[float]] = defaultdict(list)
     twice: set[int] = set()
     for demand in problem.demands:
-        both = problem.copies(demand) == 2
-        firm.update(demand.functions * (1 + (both and demand.backup == "dedicated")))
-        if both and demand.backup == "shared":
-            shared.update(demand.functions)
-        if problem.hosts_apart(demand):
+        for f, rate in zip(demand.functions, demand.rates, strict=False):
+            firm[f].append(rate)
+            if demand.copies == 2 and demand.backup != "none":
+                (firm if demand.backup == "dedicated" else shared)[f].append(rate)
+        if demand.hosts_apart:
             twice.update(demand.functions)
     # Some node serves at least its share of the primaries, and all of those switch
     # when it fails.
     spread = nodes or len(problem.nodes)
     return {
         f: max(
-            problem.instances_needed(f, requests + math.ceil(shared[f] / spread)),
+            problem.functions[f].instances_for(
+                len(rates) + math.ceil(len(shared[f]) / spread),
+                (sum(rates) + sum(shared[f]) / spread) * (1 - ROUNDING),
+            ),
             1 + (f in twice),
         )
-        for f, requests in firm.items()
+        for f, rates in firm.items()
     }
 
 
 def least_nodes(problem: Problem) -> float:
     """A bound on the active nodes; infinite if all the nodes are too few."""
-    kinds = {(d.functions, problem.hosts_apart(d)): d for d in problem.demands}
+    kinds = {(d.functions, d.hosts_apart): d for d in problem.demands}
     first = max((nodes_per_chain(problem, d) for d in kinds.values()), default=0)
     if first in (0, math.inf):
         return first
-    hosts = sum(cores > 0 for cores in problem.cores)
+    hosts = min(sum(cores > 0 for cores in problem.cores), problem.most_nodes)
     loosest = instances_needed(problem)
     tied_to_size = any(demand.backup == "shared" for demand in problem.demands)
     queues = _queue_budgets(problem) if problem.shared_processing else []
@@ -110,7 +129,7 @@ def _cores_suffice(problem: Problem, needed: dict[int, int], nodes: int) -> bool
     kinds = problem.functions
     cores = sum(kinds[f].cores * count for f, count in needed.items())
     return _fewest_nodes(problem, cores) <= nodes and all(
-        count <= nodes * kinds[f].max_instances for f, count in needed.items()
+        count <= nodes * kinds[f].most_instances for f, count in needed.items()
     )
 
 
@@ -123,9 +142,9 @@ def by_tightness(problem: Problem) -> list[list[Demand]]:
     ]
 
 
-def served_copies(problem: Problem, demand: Demand) -> int:
+def served_copies(demand: Demand) -> int:
     """The copies whose requests must sit on instances."""
-    return 1 if demand.backup == "none" else problem.copies(demand)
+    return 1 if demand.backup == "none" else demand.copies
 
 
 def _mean_room_ms(problem: Problem, demand: Demand) -> float:
@@ -142,7 +161,7 @@ def _nodes_for_queues(problem: Problem, demands: list[Demand]) -> float:
     """
     instances, each_ms = 0.0, problem.least_processing_ms
     for demand in (d for d in demands if d.functions and each_ms):
-        copies = served_copies(problem, demand)
+        copies = served_copies(demand)
         requests = copies * len(demand.functions)
         total = math.floor(copies * _mean_room_ms(problem, demand) / each_ms + 1e-6)
         queue, longer = divmod(total, requests)
@@ -155,7 +174,7 @@ def _nodes_for_queues(problem: Problem, demands: list[Demand]) -> float:
     whole = math.ceil(instances - 1e-6)
     return max(
         _fewest_nodes(problem, whole * min(kind.cores for kind in kinds)),
-        math.ceil(whole / max(1, sum(kind.max_instances for kind in kinds))),
+        math.ceil(whole / max(1, sum(kind.most_instances for kind in kinds))),
     )
 
 
@@ -166,7 +185,7 @@ def _queue_budgets(problem: Problem) -> list[tuple[Counter[int], float]]:
         requests: Counter[int] = Counter()
         room_ms = 0.0
         for demand in demands:
-            copies = served_copies(problem, demand)
+            copies = served_copies(demand)
             requests.update(demand.functions * copies)
             room_ms += copies * _mean_room_ms(problem, demand)
         found.append((requests, room_ms))
@@ -181,7 +200,9 @@ def _least_waiting_ms(problem: Problem, requests: Counter[int], nodes: int) -> f
         return fuller * (each + 1) ** 2 + (instances - fuller) * each**2
 
     kinds = problem.functions
-    most = {f: min(nodes * kinds[f].max_instances, n) for f, n in requests.items()}
+    most = {
+        f: int(min(nodes * kinds[f].most_instances, n)) for f, n in requests.items()
+    }
     cheapest = min((kinds[f].cores for f in requests), default=0)
     cores = sum(sorted(problem.usable_cores, reverse=True)[:nodes])
     # The wait is convex in the instances, so giving up the least useful is optimal.
@@ -223,10 +244,12 @@ class QueueSlack:
         if not demand.functions:
             return 0.0
         there, onward = map(problem.graph.distances, ends)
-        trips = sorted(there[v] + onward[v] for v in nodes if v not in ends)
+        trips = sorted(
+            there[v] + onward[v] for v in nodes if problem.may_host(demand, v)
+        )
         trips += [math.inf, math.inf]
-        copies = served_copies(problem, demand)
-        apart = problem.hosts_apart(demand) and not problem.published
+        copies = served_copies(demand)
+        apart = demand.hosts_apart and not problem.published
         least_ms = sum(trips[:2]) if apart else copies * trips[0]
         counted_ms = copies * (demand.budget_ms - _mean_room_ms(problem, demand))
         return max(0.0, least_ms - counted_ms)
@@ -239,11 +262,15 @@ def firm_sides(demand: Demand) -> int:
 
 def end_point_flows(problem: Problem) -> dict[tuple[int, bool], list[float]]:
     """The rates that must leave (True) or enter (False) each node, largest first."""
-    flows = defaultdict(list)
+    flows: dict[tuple[int, bool], list[float]] = defaultdict(list)
     for demand in problem.demands:
-        for _ in range(firm_sides(demand)):
-            flows[demand.source, True].append(demand.rates[0])
-            flows[demand.target, False].append(demand.rates[-1])
+        for end, rate in (
+            (demand.source, demand.rates[0]),
+            (demand.target, demand.rates[-1]),
+        ):
+            # An end point that hosts may send or receive any of the segments.
+            least = min(demand.rates) if problem.may_host(demand, end) else rate
+            flows[end, end == demand.source] += [least] * firm_sides(demand)
     return {end: sorted(rates, reverse=True) for end, rates in flows.items()}
 
 
@@ -262,7 +289,27 @@ def least_utilisation(problem: Problem) -> float:
     return bound
 
 
+def least_price(problem: Problem) -> float:
+    """The fewest nodes, and each reserved side's least rate along the cheapest path."""
+    prices = problem.prices
+    nodes = least_nodes(problem)
+    if nodes == math.inf:
+        return nodes
+    hosts = sorted(
+        p for p, cores in zip(prices.site, problem.cores, strict=True) if cores
+    )
+    distances = problem.graph.weighted(prices.arc).distances
+    return sum(hosts[: int(nodes)]) + sum(
+        firm_sides(d) * min(d.rates) * distances(d.source)[d.target]
+        for d in problem.demands
+    )
+
+
 def counting_bound(problem: Problem) -> float:
+    """A quick bound on the objective; infinite if it shows that there is no plan."""
     if problem.objective == "nodes":
         return least_nodes(problem)
-    return least_utilisation(problem)
+    if problem.objective == "load":
+        bound = least_utilisation(problem)
+        return bound if bound <= 1 + 2 * ROUNDING else math.inf
+    return least_price(problem)

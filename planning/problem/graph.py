@@ -5,6 +5,7 @@ written out because they run some 100,000 times a plan, and networkx's overhead 
 call would be most of that time.
 """
 
+import copy
 import math
 from collections import Counter, defaultdict
 from collections.abc import Container, Iterator
@@ -13,30 +14,44 @@ from heapq import heappop, heappush
 
 import networkx as nx
 
+from planning.problem.units import counted_in
 from scenarios.model.scenario import Scenario
 
 Path = tuple[int, ...]
-_SHARING_COST = 1e9
 
 
 class Graph:
     """Nodes and arcs as list positions."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, time_unit: float = 1.0) -> None:
         self.names = [node.id for node in scenario.nodes]
         self.index = {name: v for v, name in enumerate(self.names)}
         self.link_ids = [link.id for link in scenario.links]
         ends = [(self.index[link.a], self.index[link.b]) for link in scenario.links]
         self.tail = [v for pair in ends for v in pair]
         self.head = [v for a, b in ends for v in (b, a)]
-        self.delay = [link.latency_ms for link in scenario.links for _ in "ab"]
-        self.capacity = [link.capacity_mbps for link in scenario.links for _ in "ab"]
+        delays = (counted_in(time_unit, link.latency_ms) for link in scenario.links)
+        self.delay = [delay for delay in delays for _ in "ab"]
         self.out: list[list[tuple[int, int]]] = [[] for _ in self.names]
         for arc, (u, v) in enumerate(zip(self.tail, self.head, strict=True)):
             self.out[u].append((arc, v))
         self._trees: dict[int, tuple[list[float], list[int]]] = {}
         self._pairs: dict[tuple[int, int, bool], tuple[Path, Path]] = {}
         self._slower: dict[tuple[int, int], float] = {}
+
+    def weighted(self, weights: list[float]) -> "Graph":
+        """The same network, whose searches take these in place of the arcs' delays."""
+        other = copy.copy(self)
+        other.delay = weights
+        other.__dict__["bridges"] = self.bridges
+        other.__dict__.pop("_sharing_cost", None)
+        other._trees, other._pairs, other._slower = {}, {}, {}
+        return other
+
+    @cached_property
+    def _sharing_cost(self) -> float:
+        """More than any two paths that share nothing."""
+        return 2 * sum(self.delay) or 1.0
 
     @cached_property
     def _simple(self) -> nx.MultiGraph:
@@ -53,6 +68,16 @@ class Graph:
         return frozenset(next(iter(graph[u][v])) for u, v in nx.bridges(graph))
 
     @cached_property
+    def islands(self) -> list[frozenset[int]]:
+        """For each node, those that it reaches without crossing a bridge."""
+        found: dict[int, frozenset[int]] = {}
+        for v in range(len(self.names)):
+            if v not in found:
+                island = frozenset(self.reachable(v, self.bridges))
+                found |= dict.fromkeys(island, island)
+        return [found[v] for v in range(len(self.names))]
+
+    @cached_property
     def has_cut_nodes(self) -> bool:
         return any(True for _ in nx.articulation_points(self._simple))
 
@@ -61,9 +86,10 @@ class Graph:
 
     def distances(self, source: int) -> list[float]:
         """The least delay between `source` and every node."""
-        return self._tree(source)[0]
+        return self.tree(source)[0]
 
-    def _tree(self, source: int) -> tuple[list[float], list[int]]:
+    def tree(self, source: int) -> tuple[list[float], list[int]]:
+        """Each node's least delay from `source`, and the arc that reaches it."""
         if source not in self._trees:
             self._trees[source] = self._dijkstra(source, ())
         return self._trees[source]
@@ -90,7 +116,7 @@ class Graph:
 
     def shortest(self, source: int, target: int) -> Path:
         """A least-delay path between two connected nodes."""
-        via, path = self._tree(source)[1], []
+        via, path = self.tree(source)[1], []
         while target != source:
             path.append(via[target])
             target = self.tail[via[target]]
@@ -144,10 +170,10 @@ class Graph:
             u = state if state >= 0 else ~state
             moves = [(0.0, back[u], self.head[back[u]])] if u in back else []
             if state < 0:
-                moves.append((_SHARING_COST, -1, u))
+                moves.append((self._sharing_cost, -1, u))
             for arc, v in self.out[u] if state >= 0 else ():
                 step = max(0.0, self.delay[arc] + potential[u] - potential[v])
-                step += _SHARING_COST * (arc in used)
+                step += self._sharing_cost * (arc in used)
                 moves.append((step, arc, ~v if v in split else v))
             for step, arc, following in moves:
                 if cost + step < best.get(following, math.inf):

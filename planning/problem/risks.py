@@ -7,12 +7,13 @@ two sides of a span have no risk in common.
 
 from collections import defaultdict
 from collections.abc import Iterable
+from typing import Protocol
 
 from planning.plan import promised_groups
-from planning.problem.demand import Demand, Embedding, Route
 from planning.problem.graph import Graph, Path
+from planning.problem.route import Embedding, Route
 from scenarios.model.scenario import Scenario
-from scenarios.model.settings import Scheme
+from scenarios.model.settings import PlanScheme
 
 NODE, LINK, GROUP, HOST, VNF, POSITION = range(6)
 _STRICT = {
@@ -30,6 +31,19 @@ _PUBLISHED = _STRICT | {
 _WIDEST = _STRICT | {"virtual-node": {HOST}, "end-to-end": {NODE, LINK, GROUP}}
 
 
+class Traffic(Protocol):
+    """What the risks of a chain's routes depend on."""
+
+    @property
+    def source(self) -> int: ...
+
+    @property
+    def target(self) -> int: ...
+
+    @property
+    def functions(self) -> tuple[int, ...]: ...
+
+
 def risk(kind: int, number: int) -> int:
     return number << 3 | kind
 
@@ -41,11 +55,16 @@ def kind_and_number(code: int) -> tuple[int, int]:
 class Risks:
     """Finds the risks of routes, and the arcs of risks."""
 
-    def __init__(self, scenario: Scenario, scheme: Scheme, graph: Graph) -> None:
+    def __init__(self, scenario: Scenario, scheme: PlanScheme, graph: Graph) -> None:
         self.graph, self.on_site = graph, scheme == "virtual-link"
+        # In a mixed plan, a failure promised to one chain switches every chain it hits.
+        all_hosts = scheme == "mixed" or (
+            scheme == "end-to-end" and scenario.planning.host_on_endpoints
+        )
+        scheme = "end-to-end" if scheme == "mixed" else scheme
         published = scenario.planning.rules == "published"
         self.apart = (_PUBLISHED if published else _STRICT)[scheme]
-        self.widest = _WIDEST[scheme]
+        self.widest = _WIDEST[scheme] | ({HOST} if all_hosts else set())
         promised = set(promised_groups(scenario, scheme))
         self.groups = [group for group in scenario.risk_groups if group.id in promised]
         link_index = {name: link for link, name in enumerate(graph.link_ids)}
@@ -64,12 +83,12 @@ class Risks:
         """The risk of a function (`VNF`) or a position (`POSITION`) on a node."""
         return risk(kind, which * len(self.graph.names) + v)
 
-    def own_ends(self, demand: Demand, group: int) -> bool:
+    def own_ends(self, demand: Traffic, group: int) -> bool:
         """Whether the group takes down the chain's source or target."""
         return not self.group_nodes[group].isdisjoint((demand.source, demand.target))
 
     def of_paths(
-        self, demand: Demand, paths: Iterable[Path], kinds: set[int]
+        self, demand: Traffic, paths: Iterable[Path], kinds: set[int]
     ) -> set[int]:
         arcs = [arc for path in paths for arc in path]
         found = {arc >> 1 << 3 | LINK for arc in arcs} if LINK in kinds else set()
@@ -88,26 +107,38 @@ class Risks:
             self.at_node(POSITION, v, position),
         )
 
-    def of_route(self, demand: Demand, route: Route, kinds: set[int]) -> set[int]:
+    def of_route(self, demand: Traffic, route: Route, kinds: set[int]) -> set[int]:
         found = self.of_paths(demand, route.paths, kinds)
         for position, v in enumerate(route.hosts):
             codes = self.of_request(v, demand.functions[position], position)
             found.update(code for code in codes if code & 7 in kinds)
         return found
 
-    def shared(self, demand: Demand, embedding: Embedding) -> set[int]:
-        """The risks that both sides of some span run, beyond the exempt ones."""
+    def shared(self, demand: Traffic, embedding: Embedding) -> set[int]:
+        """The risks that every side of some span runs."""
         if len(embedding) < 2:
-            return set()
+            return (
+                self.of_route(demand, embedding[0], self.apart) if self.apart else set()
+            )
         first, second = embedding
         if not self.on_site:
             common = self.of_route(demand, first, self.apart)
-            return (common & self.of_route(demand, second, self.apart)) - demand.exempt
+            return common & self.of_route(demand, second, self.apart)
         common = set()
         for one, other in zip(first.paths, second.paths, strict=True):
             ours = self.of_paths(demand, [one], self.apart)
             common |= ours & self.of_paths(demand, [other], self.apart)
-        return common - demand.exempt
+        return common
+
+    def every(self, demand: Traffic) -> list[int]:
+        """All the risks that could count against the chain."""
+        if not self.apart:
+            return []
+        codes = self.of_paths(demand, [tuple(range(len(self.graph.tail)))], self.apart)
+        for v in range(len(self.graph.names)):
+            everything = Route((v,) * len(demand.functions), ())
+            codes |= self.of_route(demand, everything, self.apart)
+        return sorted(codes)
 
     def arcs_of(self, code: int) -> list[int]:
         """The arcs that bring a path into the risk; none for a risk of hosting."""
@@ -119,7 +150,7 @@ class Risks:
         links = sorted(self.group_links[number]) if kind == GROUP else []
         return [2 * link + way for link in links for way in (0, 1)]
 
-    def unavoidable(self, demand: Demand) -> frozenset[int]:
+    def unavoidable(self, demand: Traffic) -> frozenset[int]:
         """The risks on every path between the end points of a connected chain."""
         graph, found = self.graph, set()
         nodes = NODE in self.apart

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 from planning.problem.bounds import end_point_flows, instances_needed, least_nodes
 from planning.problem.demand import Demand
-from planning.problem.indexed import EPSILON, Problem
-from scenarios.files.error_list import joined
+from planning.problem.indexed import EPSILON, ROUNDING, Problem
+from scenarios.files.error_list import counted, joined
 
 
 def listing(names: Iterable[str], most: int = 6) -> str:
@@ -26,53 +26,65 @@ def topology_fault(problem: Problem, demand: Demand) -> str | None:
     ends = f"{demand.chain.source} and {demand.chain.target}"
     if not connected(problem, demand):
         return f"topology: no path joins {ends}"
-    if demand.sides == 2 and (
-        shared := problem.risks.unavoidable(demand) - demand.exempt
-    ):
-        names = listing(map(problem.risks.name, sorted(shared)))
+    shared = demand.risks.unavoidable(demand) - demand.exempt
+    if len(shared) > demand.extra:
+        names = listing(map(demand.risks.name, sorted(shared)))
         return f"topology: every path between {ends} depends on {names}"
     return None
 
 
 def bandwidth_fault(problem: Problem) -> str | None:
     """An end point whose links cannot carry the flows that start or end there."""
-    graph = problem.graph
+    graph, unit = problem.graph, problem.units.rate
     for (v, leaving), rates in end_point_flows(problem).items():
-        limits = [problem.capacity[arc] * (1 + 1e-9) for arc, _ in graph.out[v]]
+        limits = [problem.capacity[arc] * (1 + 2 * ROUNDING) for arc, _ in graph.out[v]]
         links = listing(graph.link_ids[arc >> 1] for arc, _ in graph.out[v])
         where = f"must {'leave' if leaving else 'enter'} {graph.names[v]}"
         if sum(rates) > sum(limits):
             return (
-                f"bandwidth: {sum(rates):g} Mbit/s {where}, and its links ({links}) "
-                f"carry {sum(limits):g}"
+                f"bandwidth: {sum(rates) * unit:g} Mbit/s {where}, and its links "
+                f"({links}) carry {sum(limits) * unit:g}"
             )
-        for number, rate in enumerate(rates, 1):
+        for number, rate in enumerate(rates if sum(rates) > max(limits) else (), 1):
             if number > (room := sum(math.floor(limit / rate) for limit in limits)):
                 flow = "a flow" if number == 1 else f"{number} flows"
                 return (
-                    f"bandwidth: {flow} of at least {rate:g} Mbit/s {where}, "
+                    f"bandwidth: {flow} of at least {rate * unit:g} Mbit/s {where}, "
                     f"and its links ({links}) have room for {room or 'none'}"
                 )
     return None
 
 
 def cores_fault(problem: Problem) -> str | None:
-    """More instances than all the nodes together can run."""
-    if least_nodes(problem.without_latency()) < math.inf:
+    """More instances than the nodes that may be active can run."""
+    unhurried = problem.without_latency()
+    if least_nodes(unhurried) < math.inf:
         return None
+    if (nodes := least_nodes(unhurried.without_node_limit())) < math.inf:
+        return (
+            f"cores: the instances need {counted(int(nodes), 'active node')}, and "
+            f"max_active_nodes allows {problem.most_nodes}"
+        )
     needed, hosts = instances_needed(problem), sum(cores > 0 for cores in problem.cores)
+    unit, largest = problem.units.cores, max(problem.cores)
     for f, count in needed.items():
-        if (size := problem.functions[f].cores) > max(problem.cores) or not hosts:
-            name, largest = problem.function_names[f], max(problem.cores)
-            return f"cores: {name} takes {size:g}, and no node has over {largest:g}"
-        if count > (most := hosts * problem.functions[f].max_instances):
+        name, size = problem.function_names[f], problem.functions[f].cores
+        if size > largest or not hosts:
             return (
-                f"cores: {problem.function_names[f]} needs {count} instances, and "
+                f"cores: {name} takes {size * unit:g}, and no node has over "
+                f"{largest * unit:g}"
+            )
+        if count > (most := hosts * problem.functions[f].most_instances):
+            return (
+                f"cores: {name} needs {count} instances, and "
                 f"max_instances allows {most} on the {hosts} nodes that can host"
             )
     cores = sum(problem.functions[f].cores * count for f, count in needed.items())
     if cores > (usable := sum(problem.usable_cores)) + EPSILON:
-        return f"cores: the instances need {cores:g}, and the nodes can use {usable:g}"
+        return (
+            f"cores: the instances need {cores * unit:g}, and the nodes can use "
+            f"{usable * unit:g}"
+        )
     return f"cores: the copies need separate hosts, and {hosts} can host"
 
 
@@ -81,9 +93,7 @@ def joint_fault(problem: Problem) -> str | None:
     if fault := bandwidth_fault(problem) or cores_fault(problem):
         return fault
     if problem.shared_processing and least_nodes(problem) == math.inf:
-        return (
-            "latency: spread over every node, links and queues still exceed the budgets"
-        )
+        return "latency: spread over every node allowed, links and queues still exceed the budgets"
     return None
 
 

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import networkx as nx
 
+NO_PLAN = (math.inf, math.inf)
+
 
 class Side(NamedTuple):
     hosts: tuple
@@ -17,12 +19,12 @@ def sides_of(scenario, chain):
     graph = nx.MultiGraph()
     graph.add_nodes_from(node.id for node in scenario.nodes)
     graph.add_edges_from((link.a, link.b, link.id) for link in scenario.links)
+    barred = () if scenario.planning.host_on_endpoints else (chain.source, chain.target)
     options = [
         [
             node.id
             for node in scenario.nodes
-            if node.id not in (chain.source, chain.target)
-            and node.cores >= scenario.function(function).cores
+            if node.id not in barred and node.cores >= scenario.function(function).cores
         ]
         for function in chain.functions
     ]
@@ -98,7 +100,9 @@ def embeddings(scenario, scheme, chain):
 
 
 def _reserved(scenario, scheme, choice):
-    """The worst amount on each link direction, and on each function of each node."""
+    """The worst Mbit/s on each (from, to, link), requests on each (function, node), and
+    Mbit/s into each ((function, node),).
+    """
     how = scenario.planning.backup_capacity
     if scheme == "virtual-node" and scenario.planning.rules == "published":
         how = "none"
@@ -108,7 +112,9 @@ def _reserved(scenario, scheme, choice):
             for segment, path in enumerate(side.paths):
                 needs = Counter(dict.fromkeys(path, chain.segment_rates_mbps[segment]))
                 if segment and not (number and scheme == "virtual-link"):
-                    needs[chain.functions[segment - 1], side.hosts[segment - 1]] = 1
+                    request = chain.functions[segment - 1], side.hosts[segment - 1]
+                    needs[request] = 1
+                    needs[request,] = chain.segment_rates_mbps[segment - 1]
                 if (
                     not number
                     or how == "dedicated"
@@ -147,43 +153,94 @@ def _in_time(scenario, scheme, choice, present, counts):
     return True
 
 
-def value_of(scenario, scheme, choice):
-    """The objective of these (chain, sides) with the best instances; inf if none do."""
-    reserved = _reserved(scenario, scheme, choice)
-    use = max(
-        x / scenario.link_by_id[k[2]].capacity_mbps
-        for k, x in reserved.items()
-        if len(k) == 3
+def _objective(scenario, loads, cores):
+    links, nodes, costs = scenario.link_by_id, scenario.node_by_id, scenario.costs
+    if scenario.planning.objective == "nodes":
+        return len(cores)
+    if scenario.planning.objective == "load":
+        return max(x / links[k[2]].capacity_mbps for k, x in loads.items())
+    if scenario.planning.objective == "bandwidth":
+        return sum(loads.values())
+
+    def own(price, usual):
+        return usual if price is None else price
+
+    return sum(
+        own(nodes[name].site_cost, costs.site)
+        + own(nodes[name].core_cost, costs.core) * used
+        for name, used in cores.items()
+    ) + sum(
+        x
+        * own(
+            links[k[2]].mbps_cost,
+            costs.mbps_link + costs.mbps_km * links[k[2]].latency_ms * 200,
+        )
+        for k, x in loads.items()
     )
+
+
+def least_instances(kind, requests, mbps):
+    by_rate = math.ceil(mbps / (kind.throughput_mbps or math.inf) - 1e-9)
+    return max(by_rate, math.ceil(requests / (kind.max_requests or 1000)))
+
+
+def priced(scenario, reserved, counts, standbys):
+    """The objective and bandwidth with these instances; inf if something overflows."""
+    loads, cores = {k: x for k, x in reserved.items() if len(k) == 3}, Counter()
+    for (function, node), count in counts.items():
+        count += standbys[function, node] * (scenario.planning.standbys == "counted")
+        cores[node] += count * scenario.function(function).cores
+    cores, most = +cores, scenario.planning.max_active_nodes
+    if (
+        all(used <= scenario.node_by_id[n].cores for n, used in cores.items())
+        and all(
+            x <= scenario.link_by_id[k[2]].capacity_mbps * (1 + 1e-9)
+            for k, x in loads.items()
+        )
+        and (most is None or len(cores) <= most)
+    ):
+        return round(_objective(scenario, loads, cores), 9), sum(loads.values())
+    return NO_PLAN
+
+
+def standing_of(scenario, scheme, choice):
+    """The objective and bandwidth of these (chain, sides) with the best instances."""
+    reserved = _reserved(scenario, scheme, choice)
     present = Counter(
         request
         for chain, sides in choice
         for side in sides[: 1 if scheme == "virtual-link" else 2]
         for request in zip(chain.functions, side.hosts, strict=True)
     )
-    ranges, best = [], math.inf
+    ranges, best = [], NO_PLAN
     for request in present:
         kind = scenario.function(request[0])
-        least = math.ceil(reserved[request] / (kind.max_requests or 1000))
-        ranges.append(range(least, min(kind.max_instances, present[request]) + 1))
-    for numbers in product(*ranges) if use <= 1 + 1e-9 else ():
-        counts, cores = dict(zip(present, numbers, strict=True)), Counter()
-        for (function, node), count in counts.items():
-            cores[node] += count * scenario.function(function).cores
-        fits = all(used <= scenario.node_by_id[n].cores for n, used in cores.items())
-        if fits and _in_time(scenario, scheme, choice, present, counts):
-            by_nodes = scenario.planning.objective == "nodes"
-            best = min(best, len(+cores) if by_nodes else use)
+        least = least_instances(kind, reserved[request], reserved[request,])
+        most = max(least, present[request] * (scenario.planning.processing == "shared"))
+        ranges.append(range(least, min(kind.max_instances or most, most) + 1))
+    for numbers in product(*ranges):
+        counts = dict(zip(present, numbers, strict=True))
+        standbys = Counter(counts if scheme == "virtual-link" else ())
+        standing = priced(scenario, reserved, counts, standbys)
+        if standing < best and _in_time(scenario, scheme, choice, present, counts):
+            best = standing
     return best
 
 
-def optimum(scenario, scheme, most=math.inf):
-    """The least objective, inf if there is no plan, or None past `most` candidates."""
+def value_of(scenario, scheme, choice):
+    return standing_of(scenario, scheme, choice)[0]
+
+
+def choices(scenario, scheme, most=math.inf):
+    """Every way to embed all the chains, or None past `most` of them."""
     options = [
         [(c, e) for e in embeddings(scenario, scheme, c)] for c in scenario.chains
     ]
-    if math.prod(map(len, options)) > most:
+    return product(*options) if math.prod(map(len, options)) <= most else None
+
+
+def optimum(scenario, scheme, most=math.inf):
+    """The least objective and then bandwidth; None past `most` candidates."""
+    if (every := choices(scenario, scheme, most)) is None:
         return None
-    return min(
-        (value_of(scenario, scheme, c) for c in product(*options)), default=math.inf
-    )
+    return min((standing_of(scenario, scheme, c) for c in every), default=NO_PLAN)

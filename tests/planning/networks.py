@@ -4,6 +4,7 @@ from itertools import combinations
 from random import Random
 
 from scenarios.load import scenario_from_dict
+from scenarios.schema.dump import scenario_to_dict
 
 
 def scenario(links, chains, *, nodes=(), defaults=None, groups=(), **more):
@@ -105,3 +106,31 @@ def _chain(rng, name, nodes, length):
         ),
         "mode": rng.choice([None] * 5 + ["1+1"]),
     }
+
+
+def with_sizing(case, seed, **planning):
+    """The scenario with throughputs, prices and the other keys of sizing drawn too."""
+    rng, data = Random(f"sizing-{seed}"), scenario_to_dict(case)
+    for function in data["functions"].values():
+        function["throughput_mbps"] = rng.choice([None, 50, 80, 130])
+        function["max_instances"] = rng.choice([None, None, 2, 3])
+    for node in data["network"]["nodes"]:
+        node["cores"] = rng.choice([0, 2, 4, 6, 8, "unlimited"])
+        node["site_cost"] = rng.choice([None, None, 0, 400])
+        node["core_cost"] = rng.choice([None, None, 1, 35])
+    for link in data["network"]["links"]:
+        link["mbps_cost"] = rng.choice([None, None, None, 0, 1.5])
+        link["capacity_mbps"] = rng.choice([150, 250, 400, "unlimited"])
+    data["costs"] = {
+        "site": rng.choice([0, 50, 200]),
+        "core": rng.choice([0, 5, 20]),
+        "mbps_link": rng.choice([0, 0.1, 0.7]),
+        "mbps_km": rng.choice([0, 0, 0.001]),
+    }
+    data["planning"] |= {
+        "objective": rng.choice(["nodes", "load", "bandwidth", "cost", "cost"]),
+        "host_on_endpoints": rng.random() < 0.6,
+        "standbys": rng.choice(["free", "counted"]),
+        "max_active_nodes": rng.choice([None, None, 1, 2, 3]),
+    } | planning
+    return scenario_from_dict(data)

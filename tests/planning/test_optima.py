@@ -14,7 +14,7 @@ from scenarios.load import load_scenario
 from scenarios.model.settings import SCHEMES
 from tests.paths import DATA
 from tests.planning import brute_force
-from tests.planning.networks import random_scenario
+from tests.planning.networks import random_scenario, with_sizing
 
 
 def proved(plan):
@@ -32,20 +32,36 @@ def by_proof_alone(scenario, scheme):
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize(("chains", "length"), [(1, 2), (2, 1)])
-def test_the_optimum_is_that_of_brute_force(scheme, chains, length):
+@pytest.mark.parametrize("sized", [False, True])
+def test_the_optimum_and_its_least_bandwidth_are_those_of_brute_force(
+    scheme, chains, length, sized
+):
     answers = []
     for seed in range(20):
         scenario = random_scenario(
             seed, nodes=4, chords=1, chains=chains, length=length
         )
-        expected = brute_force.optimum(scenario, scheme, most=6000)
-        if expected is None:
-            continue
-        answers.append(expected)
-        for method in ("auto", "ilp"):
-            plan = solve(scenario, scheme, method=method, explain=False)
-            assert proved(plan) == pytest.approx(expected), (seed, method)
+        scenario = with_sizing(scenario, seed) if sized else scenario
+        if (expected := brute_force.optimum(scenario, scheme, most=6000)) is not None:
+            answers.append(expected[0])
+            hold_to(expected, scenario, scheme)
     assert sum(answer < math.inf for answer in answers) >= 3
+
+
+def hold_to(expected, scenario, scheme):
+    """The exact methods reach the optimum, and the heuristic's bounds are below it."""
+    for method in ("auto", "ilp"):
+        plan = solve(scenario, scheme, method=method, explain=False)
+        assert proved(plan) == pytest.approx(expected[0]), (scenario.name, method)
+        if plan.found:
+            reserved = plan.reserved.total_mbps, plan.reserved.bound_mbps
+            assert reserved == pytest.approx([expected[1]] * 2), (scenario.name, method)
+    if expected[0] < math.inf:
+        plan = solve(
+            scenario, scheme, method="heuristic", time_limit_s=0.1, explain=False
+        )
+        assert plan.bound <= expected[0] * (1 + 2e-6), scenario.name
+        assert not plan.found or plan.reserved.bound_mbps <= expected[1] * (1 + 2e-6)
 
 
 def compare_with_ilp(scenario, scheme):

@@ -1,0 +1,304 @@
+"""For each chain and each site, or pair of sites, a floor on what the chain pays.
+
+A copy's **anchor** is its first host. The copy pays at least for its first rate to
+there and its least rate onward, and for its share of instances at the lowest price.
+Entries start as sums of distances, and are raised by exact searches where they matter.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from planning.pricing.branching import SAME
+from planning.pricing.router import Router
+from planning.pricing.tariff import NUDGE, Floats, Indices
+from planning.problem.bounds import instances_needed, least_nodes
+from planning.problem.demand import Demand
+from planning.problem.indexed import EPSILON, ROUNDING
+from planning.problem.risks import HOST, LINK, NODE, risk
+from planning.problem.route import Embedding
+
+Mask = NDArray[np.bool_]
+# Past this many entries, a pair of sites has just the sum of their own floors.
+MOST_ENTRIES = 5_000_000
+
+
+class Option(NamedTuple):
+    """An embedding with each copy on one site, and what the table counts for it."""
+
+    price: float
+    form: Demand
+    embedding: Embedding
+    anchors: frozenset[int]
+
+
+class SiteTable:
+    """`single[c, i]` is for one anchor, at `sites[i]`, and `pair[c, i, j]` for two.
+
+    `half[c, i]` is one copy's part of a pair, which is all that a large table keeps.
+    Chains with no functions need no site, and are in `constant`.
+    """
+
+    def __init__(self, router: Router, most_entries: int = MOST_ENTRIES) -> None:
+        self.router, self.problem = router, router.problem
+        problem, prices = self.problem, self.problem.prices
+        self.demands = [d for d in problem.demands if d.functions]
+        self.sites: Indices = np.flatnonzero(problem.cores)
+        self.site_prices: Floats = np.array(prices.site)[self.sites]
+        self.fewest, self.most = (
+            least_nodes(problem),
+            min(problem.most_nodes, len(self.sites)),
+        )
+        core_prices = np.array(prices.core)[self.sites]
+        self._core_price = core_prices.min() if len(core_prices) else 0.0
+        self._dearer = np.array(prices.core) - self._core_price
+        self._shares = self._instance_shares()
+        self._delays = np.array(
+            [problem.graph.distances(v) for v in self.sites.tolist()]
+        )
+        self._delays = self._delays.reshape(len(self.sites), len(problem.nodes)).T
+        shape = len(self.demands), len(self.sites)
+        self.single: Floats = np.full(shape, np.inf)
+        self.half: Floats = np.full(shape, np.inf)
+        self.pair: Floats | None = None
+        paired = any(
+            form.hosts_apart for d in self.demands for form in problem.forms(d)
+        )
+        if paired and shape[0] * shape[1] ** 2 <= most_entries:
+            self.pair = np.full((*shape, shape[1]), np.inf)
+        self.paired = paired
+        self.options: list[list[Option]] = [[] for _ in self.demands]
+        self._tried: list[list[tuple[frozenset[int], int]]] = [[] for _ in self.demands]
+        self.unhosted: dict[int, Option] = {}
+        self.constant = self._whole_instances() + self._route_unhosted()
+
+    def _instance_shares(self) -> list[tuple[float, float]]:
+        """For each function, the instances for each request and for each unit of rate.
+
+        Only one limit can be counted, so it is the one that asks for more in all.
+        """
+        entering = defaultdict(list)
+        for demand in self.demands:
+            for f, rate in zip(demand.functions, demand.rates, strict=False):
+                entering[f].append(rate)
+        shares = []
+        for f, kind in enumerate(self.problem.functions):
+            each = 1 / (kind.max_requests or math.inf)
+            per_rate = (1 - 2 * ROUNDING) / (kind.throughput_mbps or math.inf)
+            by_rate = per_rate * sum(entering[f]) > each * len(entering[f])
+            shares.append((0.0, per_rate) if by_rate else (each, 0.0))
+        return shares
+
+    def cores_of(self, form: Demand) -> list[float]:
+        """The share of cores that each request of one copy takes, with its standby."""
+        problem = self.problem
+        doubled = problem.mixed and problem.standbys_counted and form.on_site
+        return [
+            (self._shares[f][0] + self._shares[f][1] * rate)
+            * problem.functions[f].cores
+            * (1 + doubled)
+            for f, rate in zip(form.functions, form.rates, strict=False)
+        ]
+
+    def _whole_instances(self) -> float:
+        """What instances cost beyond the chains' shares, since they come whole."""
+        problem = self.problem
+        needed = instances_needed(problem, problem.most_nodes)
+        self.cores_needed = sum(
+            problem.functions[f].cores * n for f, n in needed.items()
+        )
+        if problem.mixed:
+            needed = {f: n for f, n in needed.items() if self._shares[f] == (0, 0)}
+        cores = sum(problem.functions[f].cores * count for f, count in needed.items())
+        for demand in () if problem.mixed else self.demands:
+            cores -= sum(self.cores_of(demand)) * (
+                1 + (demand.copies == 2 and demand.backup == "dedicated")
+            )
+        return max(0.0, cores) * self._core_price
+
+    def _route_unhosted(self) -> float:
+        total, router = 0.0, self.router
+        for demand in self.problem.demands:
+            least = 0.0 if demand.functions else math.inf
+            for form in () if demand.functions else self.problem.forms(demand):
+                found = router.cheapest(form, router.anchors(form, self.sites), 200)
+                least = min(least, found.bound)
+                known = self.unhosted.get(demand.index)
+                if found.embedding and (not known or found.price < known.price):
+                    self.unhosted[demand.index] = Option(
+                        found.price, form, found.embedding, frozenset()
+                    )
+            total += least
+        return total
+
+    def stop_prices(self, form: Demand, sites: Indices) -> Floats:
+        """What a copy anchored at each site pays for instances; inf where it cannot be."""
+        problem, cores = self.problem, self.cores_of(form)
+        # With one rate throughout, any host could be the anchor: take the cheapest.
+        any_host = len(set(form.rates)) == 1 and not problem.published
+        prices = (
+            sum(cores) * self._core_price
+            + (sum(cores) if any_host else cores[0]) * self._dearer[sites]
+        )
+        if form.most_down is not None and form.copies == 1:
+            prices = np.where(self._too_exposed(form, sites), np.inf, prices)
+        return prices
+
+    def _too_exposed(self, form: Demand, sites: Indices) -> Mask:
+        """The anchors at which one copy alone would be down too often."""
+        exposure, ends = self.problem.exposure, (form.source, form.target)
+        hazards = np.array(
+            [
+                exposure.hazard(
+                    [risk(HOST, v)] + [risk(NODE, v)] * (v not in ends and form.on_site)
+                )
+                for v in sites.tolist()
+            ]
+        )
+        if not form.on_site:
+            hazards += exposure.least_vnf_hazard(form) + exposure.least_path_hazard(
+                *ends
+            )
+        return -np.expm1(-hazards) * (1 - ROUNDING) > form.most_down
+
+    def copy_prices(self, form: Demand) -> Floats:
+        """What the copy that is always reserved pays at least, anchored at each site."""
+        router, sites, ends = self.router, self.sites, [form.source, form.target]
+        on_site = form.on_site and form.sides == 2
+        out, home = (
+            router.segment_prices(form, ends)
+            if on_site
+            else router.tariff.distance[ends]
+        )[:, sites]
+        prices = form.rates[0] * out + min(form.rates[1:]) * home
+        prices += self.stop_prices(form, sites) + router.open_to(form, sites)
+        room = (
+            form.budget_ms * (1 + ROUNDING)
+            + EPSILON
+            - len(form.functions) * self.problem.least_processing_ms
+        )
+        return np.where(self._delays[ends].sum(axis=0) <= room, prices, np.inf)
+
+    def fill(self, raised: dict[Demand, Floats] | None = None) -> None:
+        """Make the first entries. `raised` has better floors for some forms' own."""
+        for c, demand in enumerate(self.demands):
+            self.router.deadline.check()
+            for form in self.problem.forms(demand):
+                one, better = self.copy_prices(form), (raised or {}).get(form)
+                firm = form.copies == 2 and form.backup == "dedicated"
+                if not form.hosts_apart:
+                    one = (
+                        one * (1 + firm) if better is None else np.maximum(one, better)
+                    )
+                    np.minimum(self.single[c], one, out=self.single[c])
+                elif self.pair is None:
+                    row = self.half[c] if firm else self.single[c]
+                    np.minimum(row, one, out=row)
+                else:
+                    np.minimum(
+                        self.pair[c],
+                        self._pair_floors(form, one, better),
+                        out=self.pair[c],
+                    )
+
+    def _pair_floors(self, form: Demand, one: Floats, better: Floats | None) -> Floats:
+        firm = form.backup == "dedicated"
+        floors = one[:, None] + (one if firm else np.where(one < np.inf, 0.0, np.inf))
+        if firm and LINK in form.risks.apart:
+            graph, rate = self.router.tariff.weighted, min(form.rates)
+            apart = graph.pair_delay(form.source, form.target, NODE in form.risks.apart)
+            rest = self.beyond_least_rate(form)
+            floors = np.maximum(floors, rate * apart + rest[:, None] + rest)
+        floors = floors if better is None else np.maximum(floors, better)
+        np.fill_diagonal(floors, np.inf)
+        return np.minimum(floors, floors.T)
+
+    def beyond_least_rate(self, form: Demand) -> Floats:
+        """What a copy pays at each anchor beyond its least rate along its whole walk."""
+        out, home = self.router.tariff.distance[[form.source, form.target]][
+            :, self.sites
+        ]
+        extra = self.stop_prices(form, self.sites)
+        for rate, far in ((form.rates[0], out), (min(form.rates[1:]), home)):
+            if rate > min(form.rates):
+                extra = extra + (rate - min(form.rates)) * far
+        return extra
+
+    def least(self, chosen: Indices) -> Floats:
+        """Each chain's least entry on the sites with these numbers."""
+        least = self.single[:, chosen].min(axis=1, initial=np.inf)
+        if self.paired and len(chosen) > 1:
+            if self.pair is None:
+                pairs = np.partition(self.half[:, chosen], 1, axis=1)[:, :2].sum(axis=1)
+            else:
+                pairs = self.pair[:, chosen[:, None], chosen].min(axis=(1, 2))
+            least = np.minimum(least, pairs)
+        return least
+
+    def value(self, chosen: Indices) -> float:
+        """A floor on every plan whose active nodes are just these."""
+        return self.trusted(self.least(chosen).sum() + self.site_prices[chosen].sum())
+
+    def trusted(self, total: float) -> float:
+        """A sum of entries as a bound on the objective, less the tariff's nudges."""
+        return (
+            float(total + self.constant) * (1 - 200 * NUDGE) - self.router.tariff.slack
+        )
+
+    def best_option(self, c: int, chosen: frozenset[int]) -> Option | None:
+        options = (option for option in self.options[c] if option.anchors <= chosen)
+        return min(options, key=lambda option: option.price, default=None)
+
+    def refine(self, chosen: Indices, branches: int, enough: float = math.inf) -> bool:
+        """Make the entries on these sites exact, or raise their value to `enough`.
+
+        Says whether every chain was looked at.
+        """
+        nodes, least = frozenset(self.sites[chosen].tolist()), self.least(chosen)
+        value = self.value(chosen)
+        for c in self._in_doubt(nodes, least, branches):
+            if value >= enough:
+                return False
+            bound = self._search(c, self.sites[chosen], least[c], branches)
+            self._tried[c].append((nodes, branches))
+            if bound > least[c]:
+                value += bound - least[c]
+                self.single[c, chosen] = np.maximum(self.single[c, chosen], bound)
+                if self.pair is not None:
+                    block = c, chosen[:, None], chosen
+                    self.pair[block] = np.maximum(self.pair[block], bound)
+        return True
+
+    def _in_doubt(
+        self, nodes: frozenset[int], least: Floats, branches: int
+    ) -> Iterator[int]:
+        for c in np.argsort(-least, kind="stable").tolist():
+            known = self.best_option(c, nodes)
+            settled = least[c] == np.inf or (known and known.price * SAME <= least[c])
+            if not settled and not any(
+                nodes == old and most >= branches for old, most in self._tried[c]
+            ):
+                yield c
+
+    def _search(self, c: int, sites: Indices, floor: float, branches: int) -> float:
+        """The chain's least price on these sites, as far as the search proves it."""
+        router, best = self.router, self.best_option(c, frozenset(sites.tolist()))
+        bound = cutoff = best.price if best else math.inf
+        for form in self.problem.forms(self.demands[c]):
+            stops = router.anchors(form, sites, self.stop_prices(form, sites))
+            spare = router.anchors(form, self.sites) if form.backup == "none" else None
+            found = router.cheapest(form, stops, branches, floor, cutoff, spare)
+            # Copies that span sites may share fewer risks than these, which do not.
+            bound = min(bound, floor if form.extra else found.bound)
+            if found.embedding and found.price < cutoff:
+                held = found.embedding[: 1 if form.backup == "none" else 2]
+                anchors = frozenset(route.hosts[0] for route in held)
+                self.options[c].append(
+                    Option(found.price, form, found.embedding, anchors)
+                )
+                cutoff = found.price
+        return bound
