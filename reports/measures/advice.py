@@ -107,7 +107,8 @@ def _for_targets(runs: Sequence[Run]) -> Headline:
         title = f"The {run.scheme} plan is not shown to meet every target."
     else:
         title = f"No plan here is shown to meet every target; {run.scheme} is closest."
-    sentences = [*_price(run, runs), *_saving(run, runs), *_target_shortfalls(run)]
+    price, *outage = _price(run, runs)
+    sentences = [price, *_saving(run, runs), *outage, *_target_shortfalls(run)]
     return Headline(title, " ".join(sentences), Choice(run, meets))
 
 
@@ -120,7 +121,7 @@ def _saving(run: Run, runs: Sequence[Run]) -> list[str]:
     if rival.cost.total <= run.cost.total:
         return []
     less = percent(1 - run.cost.total / rival.cost.total)
-    return [f"It costs {less} less than {rival.scheme} for every chain."]
+    return [f"That is {less} less than {rival.scheme} throughout."]
 
 
 def _target_shortfalls(run: Run) -> list[str]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from planning.check import Audit
-from planning.plan import Reserved
+from planning.plan import Cost, Reserved
 from reports.measures.levels import service_levels
 from reports.words import run_name
 from scenarios.model.settings import MODES, PLAN_SCHEMES
@@ -59,13 +59,18 @@ class Run:
     """The rows of one mode of a sweep, and the worst cases among them."""
 
     def __init__(
-        self, results: Results, mode: str, verdict: Verdict, reserved: Reserved
+        self,
+        results: Results,
+        mode: str,
+        verdict: Verdict,
+        reserved: Reserved,
+        cost: Cost | None,
     ) -> None:
         self.results, self.plan, self.mode = results, results.plan, mode
         self.scheme = results.plan.scheme
         self.name = run_name(self.scheme, mode)
         self.reserved = reserved
-        self.reserved_mbps, self.cost = reserved.total_mbps, results.plan.cost
+        self.reserved_mbps, self.cost = reserved.total_mbps, cost
         self.breaches = self.own(verdict.breaches)
         self.not_found = self.own(verdict.not_found)
         self.untested = verdict.untested
@@ -277,9 +282,11 @@ def runs_of(results: Sequence[Results]) -> list[Run]:
     runs: list[Run] = []
     for each in in_order(results):
         if each.plan.found:
-            verdict = judge(each)
-            reserved = each.plan.reserved or Audit(each.plan).reserved
-            runs += (Run(each, mode, verdict, reserved) for mode in each.modes)
+            plan, verdict = each.plan, judge(each)
+            # A plan typed by hand states neither.
+            reserved = plan.reserved or Audit(plan).reserved
+            cost = plan.cost or (Audit(plan).cost if plan.scenario.costs else None)
+            runs += (Run(each, mode, verdict, reserved, cost) for mode in each.modes)
     return runs
 
 

@@ -115,13 +115,11 @@ def _text(pick: Any, cases: list[Case | None]) -> str:
 
 
 def _promise(own: list[Run]) -> str:
-    broken = [run.mode for run in own if run.verdict == "broken"]
-    if broken and all(
-        run.verdict != "broken" or run.only_misses_targets for run in own
-    ):
-        return "off target"
+    broken = [run.mode for run in own if not run.faults["declared"].all()]
     if broken:
         return "broken" if len(broken) == len(own) else f"broken {broken[0]}"
+    if any(run.only_misses_targets for run in own):
+        return "off target"
     if own[0].verdict == "kept" and own[0].scheme == "unprotected":
         return "none made"
     return own[0].verdict

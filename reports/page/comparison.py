@@ -122,7 +122,11 @@ def _worst_questions(runs: Runs) -> Iterator[Question]:
 
 def _proof(plan: Plan, objective: str) -> str:
     """The planner's claim, beside the figure that it minimised."""
-    return status_phrase(plan) if plan.scenario.planning.objective == objective else ""
+    if plan.scenario.planning.objective != objective:
+        return ""
+    if plan.status == "feasible" and plan.gap and objective != "nodes":
+        return f"best found; gap {percent(plan.gap, 1)}"
+    return status_phrase(plan)
 
 
 def _total(runs: Runs, own: Runs) -> Cell:
@@ -199,13 +203,23 @@ def _survival(runs: Runs, kind: str, own: Runs) -> Cell:
     tone = "bad" if tally.survived < tally.failures else "warn" if degraded else "good"
     cell = Cell(str(tally), tone=tone)
     if degraded:
-        cell = replace(cell, note=f"{degraded:,} of them over a limit")
+        strained = [run.mode for run in own if run.survival[kind].degraded]
+        under = f" under {strained[0]}" * (len(strained) < len(own))
+        cell = replace(cell, note=f"{degraded:,} of them over a limit{under}")
+    elif tone == "bad" and _loses_only_unpromised(own[0], kind):
+        cell = replace(cell, note="as planned", tone="")
     elif tone == "good" and own[0].plan.unserved:
         cell = replace(cell, note="for the chains served", tone="warn")
     choice = choose(runs, [kind])
     if choice and choice.run in own and len(own) < len(runs):
         return replace(cell, tag="cheapest" if choice.withstands else "closest")
     return cell
+
+
+def _loses_only_unpromised(run: Run, kind: str) -> bool:
+    """A mixed plan leaves some chains exposed on purpose."""
+    losses = run.breaches[run.breaches["cause"] == "lost"]
+    return run.scheme == "mixed" and not (losses["kind"] == kind).any()
 
 
 def _pairs(own: Runs) -> Cell:

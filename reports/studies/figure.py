@@ -20,7 +20,7 @@ PANELS_PER_FIGURE = 9
 MARKERS = "osD^P"
 STATUS_LOOKS = {
     "optimal": ("#dde2e8", "proved optimal"),
-    "feasible": ("#b9a3d6", "timed out with a plan"),
+    "feasible": ("#b9a3d6", "a plan, not proved optimal"),
     "infeasible": (INK, "proved infeasible"),
     "unknown": ("#d55e00", "timed out with no plan"),
 }

@@ -7,8 +7,7 @@ preset: operator
 set:
   planning.objective: bandwidth
   planning.partial: false  # too few sites is then infeasible, rather than less protected
-  workload.generate.count: 40
 vary:
-  planning.max_active_nodes: [1, 2, 3, 4, 6, 8]
+  planning.max_active_nodes: [1, 2, 3, 4, 5, 6]
 time_limit_s: 10
 figures: [reserved_mbps, cost_total]

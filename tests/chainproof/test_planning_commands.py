@@ -47,6 +47,29 @@ def test_run_points_a_bare_network_to_the_preset(tmp_path, capsys):
     assert "preset is for a network file" in capsys.readouterr().err
 
 
+def test_run_prices_a_bare_network_and_adds_mixed_for_targets(tmp_path, capsys):
+    service = "{functions: [FW], per_user_mbps: 1, min_availability: 99.99%}"
+    settings = [
+        f"services.web={service}",
+        "workload.generate.count=4",
+        "costs.currency=EUR",
+    ]
+    words = [str(RING), "--preset", "operator", *(f"--set={each}" for each in settings)]
+    assert main(["run", *words, "--out", str(tmp_path)]) == 0
+    assert "Use mixed" in capsys.readouterr().out
+    costs = (
+        pd.read_csv(tmp_path / "summary.csv").groupby("scheme")["cost_total"].first()
+    )
+    assert costs["unprotected"] < costs["mixed"] < costs["end-to-end"]
+
+    assert (
+        main(["plan", *words, "--scheme=mixed", "--out", str(tmp_path / "p.json")]) == 0
+    )
+    printed = capsys.readouterr().out
+    assert f"Cost: {costs['mixed']:,.0f} EUR, of which sites 6,000" in printed
+    assert "3 unprotected" in printed
+
+
 @pytest.mark.parametrize("setting", ["costs.site", "=1", "costs..site=1", "a=[1"])
 def test_a_malformed_setting_is_a_usage_error(setting, capsys):
     with pytest.raises(SystemExit, match="2"):
@@ -129,6 +152,7 @@ def test_ctrl_c_stops_a_solve_without_a_traceback(tmp_path, method):
             "end-to-end    active nodes: 2   failures that lose a chain: 0",
         ),
         ("hidden_duct", "When group alpine-duct fails, chain calls is lost"),
+        ("cost_of_nines", "99.999%  cost"),
         ("how_many_nines", "availability_high"),
     ],
 )

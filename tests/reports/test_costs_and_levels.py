@@ -58,14 +58,7 @@ def priced(scheme: str, own: list[str] | None = None, targets=(None, None)) -> P
     for routed, each in zip(data["chains"], own, strict=True):
         if scheme == "mixed":
             routed |= {"scheme": each, "mode": None if each == "unprotected" else "1:1"}
-    cores = 4 * (2 + copies + 2 * (scheme == "virtual-link"))
-    parts = (
-        1000 + 1000 * bool(copies),
-        10 * cores,
-        800 - 200 * own.count("unprotected"),
-    )
-    cost = Cost(sites=parts[0], cores=parts[1], bandwidth=parts[2], total=sum(parts))
-    return replace(plan_from_dict(data), cost=cost)
+    return plan_from_dict(data)
 
 
 @pytest.fixture(scope="module")
@@ -161,8 +154,8 @@ def test_what_to_build_adds_up_to_the_cost(with_levels: list) -> None:
 
     on_site = sites.loc["virtual-link", ["node", "instances", "standbys", "cores"]]
     assert on_site.tolist() == ["A", 2, 2, 16]
-    for each in with_levels:
-        own, cost = sites.loc[[each.plan.scheme]], each.plan.cost
+    for run in runs:
+        own, cost = sites.loc[[run.scheme]], run.cost
         assert (own["site_cost"].sum(), own["cores_cost"].sum()) == (
             cost.sites,
             cost.cores,

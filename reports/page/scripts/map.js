@@ -46,8 +46,9 @@ class NetworkMap {
   // and `overloadedLinks`, `routes` to draw, and `captions` by node.
   setScene(scene) {
     this.scene = scene;
-    // A link with no limit has no share of one, and is drawn against the busiest link.
-    const busiest = scene.loads.reduce((most, { mbps }) => Math.max(most, mbps), 0) || 1;
+    // Widths are against the fullest link; for a link with no limit, against the busiest.
+    const most = (key) => scene.loads.reduce((top, load) => Math.max(top, load[key]), 0) || 1;
+    const [fullest, busiest] = [most("share"), most("mbps")];
     this.linkShapes.forEach((shape, at) => {
       const flags = {
         link: true,
@@ -58,7 +59,8 @@ class NetworkMap {
       const { share, mbps } = scene.loads[at];
       const load = share === null ? `${number(mbps, 1)} Mbit/s` : `${number(100 * share, 0)}% loaded`;
       shape.firstChild.textContent = `${this.links[at].id}: ${load} with nothing failed`;
-      shape.lastChild.setAttribute("stroke-width", 1 + 5 * Math.min(1, share ?? mbps / busiest));
+      const weight = share === null ? mbps / busiest : share / fullest;
+      shape.lastChild.setAttribute("stroke-width", 1 + 4 * weight);
     });
     this.nodeShapes.forEach((shape, at) => {
       const flags = {
