@@ -1,6 +1,5 @@
 """The ways to plan, each a list of stages. All keep their best when time runs out."""
 
-import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
@@ -15,21 +14,23 @@ from planning.stages.packing import (
     persist,
     probe_left_out,
 )
-from planning.stages.repricing import reprice
+from planning.stages.repricing import lay_out, reprice, shorten
 from planning.stages.sites import choose_sites
 
 Stage = Callable[[Attempt], None]
 
 # A stage that does not apply, to the method or to the size, returns at once.
+ANY_PLAN = (pack, probe_left_out, persist)
 FEWEST_NODES = (count, pack, probe_left_out, cover, persist, close_gap, whole_model)
-LEAST_LOAD = (count, pack, probe_left_out, persist, close_gap, whole_model)
-LEAST_PRICE = (count, choose_sites, pack, probe_left_out, persist, reprice, whole_model)
-TIES = (count, choose_sites, reprice, whole_model)
+LEAST_LOAD = (count, *ANY_PLAN, close_gap, whole_model)
+LEAST_PRICE = (count, choose_sites, *ANY_PLAN, lay_out, reprice, whole_model)
+TIES = (count, choose_sites, shorten, lay_out, reprice)
 
 # Ties get this much work, in search states, for each second of the time limit.
 TIE_WORK_PER_S = 15_000
-# The whole model breaks ties where it has no more variables than this.
-MOST_VARIABLES_TIED = 700
+# The whole model breaks ties where it has no more variables than this, for at most
+# this share of the time limit.
+MOST_VARIABLES_TIED, TIE_ILP_SHARE = 400, 0.05
 
 
 def stages(attempt: Attempt) -> Sequence[Stage]:
@@ -66,8 +67,11 @@ def break_ties(attempt: Attempt, deadline: Deadline, time_limit_s: float) -> flo
         TIE_WORK_PER_S * min(time_limit_s, 600),
     )
     ties.offer(attempt.best)
-    if attempt.size <= MOST_VARIABLES_TIED:
-        ties.work = math.inf
     run(ties, (count, plain_ilp) if attempt.method == "ilp" else TIES)
+    if attempt.method == "auto" and attempt.size <= MOST_VARIABLES_TIED:
+        ties.deadline = Deadline.after(
+            min(deadline.remaining_s, TIE_ILP_SHARE * time_limit_s)
+        )
+        run(ties, (plain_ilp,))
     attempt.offer(ties.best)
     return min(ties.bound, attempt.bandwidth)

@@ -7,6 +7,7 @@ from operator import sub
 from random import Random
 
 import numpy as np
+from numpy.typing import NDArray
 
 from planning.clock import Deadline
 from planning.heuristic.embed import Embedder
@@ -19,7 +20,7 @@ from planning.pricing.tariff import NUDGE, Floats, Indices, Tariff
 from planning.pricing.walks import Bans, Way
 from planning.problem.demand import Demand
 from planning.problem.indexed import ROUNDING, Prices
-from planning.problem.risks import HOST, LINK
+from planning.problem.risks import HOST, LINK, NODE, risk
 from planning.problem.route import Embedding, Route
 
 RETRIES = 4
@@ -109,7 +110,10 @@ class Placer:
         best = forms[0], NOTHING
         for form in forms:
             stops = self.stops(form, terms, 0, None, barred)
-            if form.sides == 2 and (form.backup == "shared" or terms.hosts):
+            own_hosts = (
+                form.copies == len(terms.hosts or ()) == 2 and form.backup != "none"
+            )
+            if form.sides == 2 and (form.backup == "shared" or own_hosts):
                 found = self._in_turn(form, stops, terms, barred)
             else:
                 spare = self._idle_stops(form) if form.backup == "none" else None
@@ -136,6 +140,7 @@ class Placer:
         )
         slots = sites * ledger.width + kinds
         rates = np.array(demand.rates[:-1])[:, None]
+        self.router.work += 50 + len(ledger.count) // 20
         count = np.array(ledger.count)[slots]
         requests, intake = self._held(slots, rates, trigger)
         used = np.maximum(
@@ -150,15 +155,16 @@ class Placer:
         fits = (count + more <= self._most[kinds]) & (
             cores_used + more * size <= self._node_cores[sites]
         )
-        closed = ~np.isin(sites, list(ledger.active()))
-        if len(ledger.active()) >= ledger.most_nodes:
+        active = ledger.active()
+        closed = np.array([v not in active for v in sites.tolist()], bool)
+        if len(active) >= ledger.most_nodes:
             fits &= ~closed
         if terms.slots is not None:
-            fits &= np.isin(slots, list(terms.slots))
+            fits &= _among(slots, terms.slots)
         if terms.hosts and demand.functions:
             fits &= sites == np.array(terms.hosts[side], np.intp)[:, None]
         if barred:
-            fits &= ~np.isin(slots, list(barred))
+            fits &= ~_among(slots, barred)
         share = np.maximum(1 / self._requests[kinds], rates / self._throughput[kinds])
         share = more if terms.whole else np.where(share > 0, share, more)
         prices = share * size * self._core_price[sites]
@@ -264,8 +270,18 @@ class Placer:
         """The cheapest; the cheapest that leaves a backup room; and some near them."""
         walks, risks = self.router.walks(demand, stops), demand.risks
         seen: list[Way] = []
+        # The backup's own hosts are no place for the primary to pass.
+        theirs = (
+            terms.hosts[-1]
+            if terms.hosts and NODE in risks.apart and demand.functions
+            else ()
+        )
+        ends = (demand.source, demand.target)
+        clear = frozenset(
+            arc for v in theirs if v not in ends for arc in risks.arcs_of(risk(NODE, v))
+        )
         for turn in range(1 + terms.branches // 3):
-            bans: Bans = frozenset()
+            bans: Bans = clear
             if turn == 1 and LINK in risks.apart and not terms.hosts:
                 found = self.router.cheapest_pair(demand, stops, terms.branches)
                 way = found.embedding and Way(found.price, found.embedding[0])
@@ -274,7 +290,7 @@ class Placer:
                     run = demand.alarms.of_route(
                         demand, self.rng.choice(seen).route, {LINK, HOST}
                     )
-                    bans = frozenset(
+                    bans = clear.union(
                         walks.barring(demand.alarms, self.rng.choice(sorted(run)))
                     )
                 way = walks.cheapest(bans)
@@ -315,3 +331,10 @@ class Placer:
         )
         router.work += walks.states
         return way
+
+
+def _among(slots: Indices, wanted: Collection[int]) -> NDArray[np.bool_]:
+    """`np.isin`, which takes far longer to start than this takes to finish."""
+    return np.array([slot in wanted for slot in slots.ravel().tolist()], bool).reshape(
+        slots.shape
+    )

@@ -22,7 +22,7 @@ from planning.problem.route import Embedding, Route
 
 NOTHING = Found(None, math.inf, math.inf)
 # What a branch and a search's setting up cost, in states of a search.
-BRANCH_WORK, SETUP_WORK = 15, 40
+BRANCH_WORK, SETUP_WORK = 12, 30
 
 
 class Stops(NamedTuple):
@@ -151,7 +151,7 @@ class Router:
         """What a unit of rate pays from these nodes to each node, under `virtual-link`."""
         if demand.backup == "dedicated":
             return self.tariff.pair_table(starts)
-        return self.tariff.distance[starts]
+        return self.tariff.distance[np.asarray(starts, np.intp)]
 
     def host_orders(
         self, demand: Demand, stops: Stops

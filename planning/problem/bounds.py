@@ -4,6 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Collection
 from itertools import accumulate
+from statistics import median
 
 from planning.problem.demand import Demand
 from planning.problem.indexed import EPSILON, ROUNDING, Problem
@@ -57,6 +58,15 @@ def nodes_per_chain(problem: Problem, demand: Demand) -> float:
     if not demand.hosts_apart:
         return one
     return max(_fewest_nodes(problem, 2 * cores), 2 if problem.published else 2 * one)
+
+
+def copies_span_nodes(problem: Problem) -> bool:
+    """Whether the usual node is too small for all the functions, or queues part them."""
+    sizes = [cores for cores in problem.cores if cores]
+    needed = sum(function.cores for function in problem.functions)
+    return problem.shared_processing or (
+        bool(sizes) and median(sizes) * (1 + ROUNDING) < needed
+    )
 
 
 def _fewest_nodes(problem: Problem, cores: float) -> float:

@@ -69,6 +69,10 @@ class Attempt:
         ledger = Ledger(self.problem, start)
         return Placer(ledger, self.tariff, Random(self.seed), self.deadline)
 
+    def spend(self, work: float) -> None:
+        """A stage that overran still leaves the next one a little."""
+        self.work = max(self.work - work, self.work / 5)
+
     def prove(self, bound: float) -> None:
         """Raise the bound. No plan has part of a node, or a link over its capacity."""
         problem = self.problem

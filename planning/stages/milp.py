@@ -91,6 +91,6 @@ def whole_model(attempt: Attempt) -> None:
     """What `auto` ends with, where the model is small and no other proof has come."""
     close = attempt.bound >= attempt.value * (1 - HOPELESS_GAP)
     hopeless = close and attempt.size > MOST_VARIABLES_EXACT / 8
-    if attempt.provable and attempt.work == math.inf and not hopeless:
+    if attempt.provable and not hopeless:
         plain_ilp(attempt)
         attempt.made_by = "ilp" if attempt.solver else "exact"

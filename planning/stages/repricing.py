@@ -2,18 +2,28 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from random import Random
 
 import numpy as np
 
+from planning.heuristic.polish import polish
 from planning.pricing.improve import Improver
-from planning.pricing.placer import Terms
+from planning.pricing.placer import Placer, Terms
 from planning.pricing.tariff import MOST_NODES
+from planning.problem.bounds import copies_span_nodes
+from planning.problem.demand import Solution
+from planning.siting.layout import Annealer, Layout
 from planning.stages.attempt import Attempt
 
 # Work without a gain, for each chain and at the least, after which random moves stop.
 PATIENCE_PER_CHAIN, LEAST_PATIENCE = 1500, 15_000
 # A gain below this share of the objective does not renew the patience of a large plan.
 LEAST_GAIN = 2e-4
+# Annealing suits this many pools of instances and nodes. One cooling has so many moves
+# for each pool and node, and it stops after so many coolings without a gain.
+MOST_POOLS, MOST_NODES_LAID_OUT = 80, 200
+MOVES_PER_CHOICE, IDLE_COOLINGS = 8, 5
 
 
 @contextmanager
@@ -35,3 +45,64 @@ def reprice(attempt: Attempt) -> None:
         patience = max(LEAST_PATIENCE, PATIENCE_PER_CHAIN * min(chains, 1000))
         left = attempt.work - improver.placer.work
         improver.persist(patience, left, attempt.bound, LEAST_GAIN * (chains > 30))
+
+
+def shorten(attempt: Attempt) -> None:
+    """Quicker routes and nearer hosts, which is a cheap start on less bandwidth."""
+    if attempt.best is not None and len(attempt.problem.demands) <= 30:
+        attempt.offer(polish(attempt.pinned(), attempt.best, attempt.deadline))
+
+
+def lay_out(attempt: Attempt) -> None:
+    """Move whole instances, where copies must span nodes; then route the chains anew."""
+    problem, spent, idle = attempt.problem, 0.0, 0
+    if (
+        attempt.best is None
+        or not 0 < len(attempt.best.counts) <= MOST_POOLS
+        or not copies_span_nodes(problem)
+    ):
+        return
+    if len(problem.nodes) > MOST_NODES_LAID_OUT:
+        return
+    rng = Random(attempt.seed)
+    while spent < 0.7 * attempt.work and idle < IDLE_COOLINGS and not attempt.settled:
+        placer = attempt.placer(attempt.best)
+        annealer = Annealer(placer.ledger, placer.router, rng)
+        moves = (
+            MOVES_PER_CHOICE
+            * len(annealer.start)
+            * len(problem.nodes)
+            * (1 + 2 * annealer.free)
+        )
+        work = min(
+            moves * (annealer.routing.work + 10) / 2, (attempt.work - spent) * 0.6
+        )
+        idle += 1
+        for estimate, layout in annealer.anneal(max(work, 1000)):
+            if (
+                estimate >= attempt.value * (1 - 1e-6)
+                or spent + placer.work > attempt.work
+            ):
+                break
+            if _route_on(placer, annealer, layout) and attempt.offer(placer.ledger):
+                idle = 0
+        spent += placer.work + 1000
+    attempt.spend(spent)
+
+
+def _route_on(placer: Placer, annealer: Annealer, layout: Layout) -> bool:
+    ledger, problem = placer.ledger, placer.problem
+    forms = sorted(ledger.demands.values(), key=lambda d: -max(d.rates))
+    ledger.restore(Solution({}, {}))
+    sites = np.unique([v for v, _ in layout])
+    terms = Terms(
+        sites=sites, slots={v * ledger.width + f for v, f in layout}, whole=False
+    )
+    hosts = annealer.held.hosts(layout) if annealer.held else {}
+    for form in forms:
+        own = replace(terms, hosts=hosts[form.index]) if hosts else terms
+        # Under shared processing only their own hosts leave room for all.
+        tries = [own] if problem.shared_processing or not hosts else [terms, own]
+        if not any(placer.place_form([form], choice) for choice in tries):
+            return False
+    return True

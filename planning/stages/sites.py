@@ -10,6 +10,7 @@ from planning.pricing.improve import Improver
 from planning.pricing.placer import Placer, Terms
 from planning.pricing.router import Router
 from planning.pricing.tariff import MOST_NODES, Indices
+from planning.problem.bounds import copies_span_nodes
 from planning.siting.choice import Listing, can_list, local_best
 from planning.siting.fees import FeeSearch
 from planning.siting.floors import better_floors
@@ -26,13 +27,15 @@ WORK_PER_CHAIN, LEAST_WORK, TIME_SHARE = 20_000, 1_500_000, 0.7
 # Sets that an ILP may be asked about, one by one, and the largest such model.
 MOST_SETS_SOLVED, MOST_VARIABLES_A_SET = 100, 8000
 # What solving one of those takes for each variable, in search states.
-ILP_WORK = 10
+ILP_WORK = 30
 
 
 def choose_sites(attempt: Attempt) -> None:
     if len(attempt.problem.nodes) <= MOST_NODES:
+        search = _SiteSearch(attempt)
         with suppress(OutOfTime):
-            _SiteSearch(attempt).run()
+            search.run()
+        attempt.spend(search.router.work)
         attempt.deadline.check()
 
 
@@ -65,6 +68,11 @@ class _SiteSearch:
         everywhere = table.least(np.arange(len(table.sites))).sum()
         attempt.prove(table.trusted(everywhere))
         if attempt.settled or table.fewest > table.most:
+            return
+        if attempt.best is not None and copies_span_nodes(self.problem):
+            # The table takes each copy to fit one node, so here it is a bound and no guide.
+            if can_list(table):
+                attempt.prove(min(Listing(table).bound, attempt.value))
             return
         self.router.deadline = attempt.deadline.share(TIME_SHARE)
         table.fill(better_floors(table, self.work / 3))
@@ -133,9 +141,7 @@ class _SiteSearch:
         if not small or attempt.best is None or self.problem.most_cost < math.inf:
             return False
         left = listing.below(self.cutoff) + 1
-        if solved + left > MOST_SETS_SOLVED or (
-            self.problem.shared_processing and attempt.size > 1000
-        ):
+        if solved + left > MOST_SETS_SOLVED or self.problem.shared_processing:
             return False
         if self.router.work + ILP_WORK * attempt.size > self.work:
             return False
