@@ -66,7 +66,8 @@ def rate(mbps: float) -> str:
 def duration(ms: float) -> str:
     for size, unit in _DURATIONS:
         if ms >= size:
-            return f"{number(ms / size, 1)} {unit}"
+            # A slow detection must not swallow the milliseconds of its switch.
+            return f"{number(ms / size, 3 if ms < 2000 else 1)} {unit}"
     return f"{number(ms)} ms"
 
 

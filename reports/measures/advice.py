@@ -13,7 +13,7 @@ from reports.words import KIND_NAMES, duration, money, percent, rate
 from scenarios.files.error_list import counted, joined
 from scenarios.model.scenario import Scenario
 from scenarios.model.settings import FAILURE_KINDS
-from simulator.engine.failures import single_failures
+from simulator.engine.failures import promised_kinds, single_failures
 
 
 class Choice(NamedTuple):
@@ -72,13 +72,14 @@ def cheapest_means(scenario: Scenario) -> str:
 
 
 def _cost(run: Run) -> tuple[float, ...]:
-    """Then the shortest outage picks the mode, or else that the chains ran in it."""
+    """Ties go to the wider promise, the shorter outage, and the mode really run."""
     held = [len(run.plan.active_nodes), round(run.reserved_mbps, 6)]
     if run.plan.scenario.planning.objective == "bandwidth":
         held.reverse()
     total = round(run.cost.total, 6) if run.cost else math.inf
     outage_ms = run.worst_outage.value if run.worst_outage else 0
-    return total, *held, outage_ms, run.mode not in run.chain_modes
+    promised = len(promised_kinds(run.plan))
+    return total, *held, -promised, outage_ms, run.mode not in run.chain_modes
 
 
 def headline(runs: Sequence[Run]) -> Headline:

@@ -16,7 +16,7 @@ scenario = chainproof.load_scenario(
 before = None
 for target in ("90%", "99%", "99.9%", "99.99%", "99.999%"):
     asked = chainproof.with_settings(scenario, {"chains.*.min_availability": target})
-    plan = chainproof.plan(asked, "mixed", time_limit_s=1.5)
+    plan = chainproof.plan(asked, "mixed", method="heuristic")
     if plan.cost is None:
         print(f"{target:<8} {plan.status}: {plan.reason}")
         continue

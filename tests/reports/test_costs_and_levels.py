@@ -102,6 +102,7 @@ def test_cheapest_means_cost_where_there_are_costs() -> None:
     cheap = replace(dear, scheme="virtual-node", cost=replace(dear.cost, total=8))
     for plans, advised in (
         ((dear, cheap), "virtual-node"),
+        ((dear, replace(cheap, cost=dear.cost)), "end-to-end"),
         ((dear, replace(cheap, cost=replace(dear.cost, total=10))), "end-to-end"),
     ):
         runs = runs_of([simulate(plan) for plan in plans])
