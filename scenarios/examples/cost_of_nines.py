@@ -16,7 +16,7 @@ scenario = chainproof.load_scenario(
 before = None
 for target in ("90%", "99%", "99.9%", "99.99%", "99.999%"):
     asked = chainproof.with_settings(scenario, {"chains.*.min_availability": target})
-    plan = chainproof.plan(asked, "mixed", method="heuristic")
+    plan = chainproof.plan(asked, "mixed", time_limit_s=20)
     if plan.cost is None:
         print(f"{target:<8} {plan.status}: {plan.reason}")
         continue
@@ -27,3 +27,4 @@ for target in ("90%", "99%", "99.9%", "99.99%", "99.999%"):
     print(f"{target:<8} cost {before:>7,.0f} {step:>5}  gap {plan.gap:.1%}  {mix}")
     if missed := [chain for chain in plan.chains if chain.misses]:
         print(f"  {len(missed)} miss it. {missed[0].id}: {missed[0].misses[0].reason}")
+        break  # Further nines are out of these chains' reach too.

@@ -152,7 +152,7 @@ def test_ctrl_c_stops_a_solve_without_a_traceback(tmp_path, method):
             "end-to-end    active nodes: 2   failures that lose a chain: 0",
         ),
         ("hidden_duct", "When group alpine-duct fails, chain calls is lost"),
-        ("cost_of_nines", "99.999%  cost"),
+        ("cost_of_nines", "99.9%    cost"),
         ("how_many_nines", "availability_high"),
     ],
 )
