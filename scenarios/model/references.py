@@ -49,7 +49,7 @@ def drill_problems(
 def _unknown_element(scenario: Scenario, kind: FailureKind, element: str) -> str:
     """Why `element` names nothing of its kind; empty if it does."""
     if kind == "vnf":
-        used = (name for chain in scenario.chains for name in chain.functions)
+        used = (name for chain in scenario.every_chain for name in chain.functions)
         functions = sorted({*scenario.functions, *used})
         known = [f"{name}@{node.id}" for name in functions for node in scenario.nodes]
     elif kind == "group":

@@ -4,11 +4,11 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import accumulate
-from operator import mul
 
+from scenarios.model.arrivals import Arrivals, Restoration
+from scenarios.model.chain import Chain as Chain
 from scenarios.model.operations import Drill, Reliability
-from scenarios.model.settings import Costs, Mode, Planning, Recovery, Scheme
+from scenarios.model.settings import Costs, Planning, Recovery
 
 FIBRE_MS_PER_KM = 0.005
 
@@ -91,30 +91,6 @@ class Function:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Chain:
-    """Traffic that must pass `functions` in order. An infinite budget is no budget."""
-
-    id: str
-    source: str
-    target: str
-    functions: tuple[str, ...]
-    rate_mbps: float
-    max_latency_ms: float = math.inf
-    compression: tuple[float, ...] = ()
-    max_outage_ms: float | None = None
-    mode: Mode | None = None
-    service: str | None = None
-    min_availability: float | None = None
-    scheme: Scheme | None = None
-
-    @cached_property
-    def segment_rates_mbps(self) -> tuple[float, ...]:
-        """The rate on each of the chain's `len(functions) + 1` segments."""
-        factors = self.compression or (1.0,) * len(self.functions)
-        return tuple(accumulate(factors, mul, initial=self.rate_mbps))
-
-
-@dataclass(frozen=True, kw_only=True)
 class Scenario:
     """A network, its chains and the settings. `notes` states each estimate made."""
 
@@ -130,6 +106,8 @@ class Scenario:
     drills: tuple[Drill, ...] = ()
     notes: tuple[str, ...] = ()
     costs: Costs | None = None
+    arrivals: Arrivals | None = None
+    restoration: Restoration | None = None
 
     @cached_property
     def node_by_id(self) -> Mapping[str, Node]:
@@ -142,6 +120,11 @@ class Scenario:
     @cached_property
     def chain_by_id(self) -> Mapping[str, Chain]:
         return {chain.id: chain for chain in self.chains}
+
+    @cached_property
+    def every_chain(self) -> tuple[Chain, ...]:
+        """Its own chains, then one of every kind that can arrive."""
+        return (*self.chains, *(self.arrivals.samples() if self.arrivals else ()))
 
     def function(self, name: str) -> Function:
         """The named function; one that is not listed has the defaults."""

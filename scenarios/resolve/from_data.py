@@ -17,6 +17,7 @@ from scenarios.resolve.estimates import complete
 from scenarios.resolve.network import apply_entries, risk_groups
 from scenarios.schema.keys import ScenarioFile
 from scenarios.schema.validation import refuse_newer_format, validate
+from scenarios.workload.arrivals import resolve_arrivals
 from scenarios.workload.gather import gather_chains
 
 
@@ -55,6 +56,7 @@ def build_scenario(
         recovery=file.recovery,
         reliability=file.reliability,
         drills=file.drills,
+        restoration=file.restoration,
         costs=file.costs or (Costs() if _has_own_prices(nodes, links) else None),
     )
     if file.planning.objective == "cost" and scenario.costs is None:
@@ -63,8 +65,10 @@ def build_scenario(
             "`cost` needs prices, as in costs: {site: 3000, core: 5, mbps_link: 0.1}.",
         )
     chains = gather_chains(file, scenario, draft, folder, problems, place)
+    scenario = replace(scenario, chains=chains)
+    arrivals = resolve_arrivals(file, scenario, folder, problems, place, draft.notes)
     notes = dict.fromkeys((*file.notes, *draft.notes))
-    scenario = replace(scenario, chains=chains, notes=tuple(notes))
+    scenario = replace(scenario, arrivals=arrivals, notes=tuple(notes))
     for where, message in reference_problems(scenario):
         problems.add((*place, *parse_place(where)), message)
     problems.raise_any()

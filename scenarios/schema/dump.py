@@ -2,22 +2,29 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
+from scenarios.model.arrivals import Arrivals, Offer
 from scenarios.model.scenario import Chain, Function, Scenario
 from scenarios.model.settings import UNLIMITED, Planning, Section
 from scenarios.schema.validation import FORMAT
 
+_TARGETS = ("max_outage_ms", "min_availability", "scheme")
+
 
 def scenario_to_dict(scenario: Scenario) -> dict[str, Any]:
     """Data for JSON or YAML. Values that the defaults give are left out."""
+    arrivals = scenario.arrivals
+    offers = arrivals.offers if arrivals else ()
+    services = {offer.chain.service: _service(offer) for offer in offers}
     data = {
         "format": FORMAT,
         "name": scenario.name,
         "network": _network(scenario),
         "functions": {name: _function(f) for name, f in scenario.functions.items()},
-        "chains": [_chain(chain) for chain in scenario.chains],
+        "services": services,
+        "chains": [_chain(chain, services) for chain in scenario.chains],
         "planning": _planning(scenario.planning),
         "costs": scenario.costs and _fields(scenario.costs),
         "recovery": _fields(scenario.recovery),
@@ -28,6 +35,8 @@ def scenario_to_dict(scenario: Scenario) -> dict[str, Any]:
             drill.model_dump(mode="json", by_alias=True, exclude_defaults=True)
             for drill in scenario.drills
         ],
+        "arrivals": arrivals and _arrivals(arrivals),
+        "restoration": scenario.restoration and _fields(scenario.restoration),
         "notes": list(scenario.notes),
     }
     return {key: value for key, value in data.items() if value or key == "chains"}
@@ -71,11 +80,32 @@ def _commonest(key: str, elements: Iterable[object]) -> dict[str, Any]:
     return {key: _plain(counts.most_common(1)[0][0])} if counts else {}
 
 
-def _chain(chain: Chain) -> dict[str, Any]:
+def _service(offer: Offer) -> dict[str, Any]:
+    data = _chain(offer.chain) | {"per_user_mbps": _plain(offer.per_user_mbps)}
+    keys = ("functions", "per_user_mbps", "max_latency_ms", *_TARGETS)
+    return {key: data[key] for key in keys if key in data}
+
+
+def _arrivals(arrivals: Arrivals) -> dict[str, Any]:
+    if arrivals.visits:
+        rows = [
+            _chain(chain) | {"arrive_s": _plain(start), "leave_s": _plain(end)}
+            for chain, start, end in arrivals.visits
+        ]
+        return {"chains": rows}
+    mix = {offer.chain.service: _plain(offer.share) for offer in arrivals.offers}
+    return _fields(
+        arrivals, {"endpoints": (), "visits": (), "offers": arrivals.offers}
+    ) | {"mix": mix}
+
+
+def _chain(chain: Chain, services: Collection[str | None] = ()) -> dict[str, Any]:
     data = _fields(chain, {"compression": (), "max_latency_ms": math.inf})
     data.pop("segment_rates_mbps", None)
     if chain.service:
         data.setdefault("max_latency_ms", None)  # Or the service's budget would apply.
+    if chain.service in services:
+        data |= {key: None for key in _TARGETS if key not in data}
     return data
 
 

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from scenarios.files.values import MB, PLAIN
 from scenarios.limits import MAX_CHAINS
+from scenarios.model.arrivals import Restoration
 from scenarios.model.operations import Drill, Reliability
 from scenarios.model.scenario import Function
 from scenarios.model.settings import (
@@ -21,6 +22,7 @@ from scenarios.model.settings import (
     Section,
     typed_in,
 )
+from scenarios.schema.arrival_keys import ArrivalsEntry
 from scenarios.schema.network_keys import Network
 from scenarios.schema.sections import Heading, key
 from scenarios.schema.workload_keys import ChainEntry, Service, Workload
@@ -67,4 +69,6 @@ class ScenarioFile(Heading):
         default_factory=Reliability, description="Failure and repair times."
     )
     drills: tuple[Drill, ...] = key("Scripted timelines of failures.", ())
+    arrivals: ArrivalsEntry | None = key("Chains that come and go in operation.")
+    restoration: Restoration | None = key("In operation, place broken sides anew.")
     notes: tuple[str, ...] = key("Assumptions to show in reports.", ())

@@ -1,0 +1,33 @@
+"""A service chain: what it carries, and what it asks for."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
+from operator import mul
+
+from scenarios.model.settings import Mode, Scheme
+
+
+@dataclass(frozen=True, kw_only=True)
+class Chain:
+    """Traffic that must pass `functions` in order. An infinite budget is no budget."""
+
+    id: str
+    source: str
+    target: str
+    functions: tuple[str, ...]
+    rate_mbps: float
+    max_latency_ms: float = math.inf
+    compression: tuple[float, ...] = ()
+    max_outage_ms: float | None = None
+    mode: Mode | None = None
+    service: str | None = None
+    min_availability: float | None = None
+    scheme: Scheme | None = None
+
+    @cached_property
+    def segment_rates_mbps(self) -> tuple[float, ...]:
+        """The rate on each of the chain's `len(functions) + 1` segments."""
+        factors = self.compression or (1.0,) * len(self.functions)
+        return tuple(accumulate(factors, mul, initial=self.rate_mbps))
