@@ -30,23 +30,27 @@ if TYPE_CHECKING:
         verify,
         with_settings,
     )
+    from chainproof.operation import operate
     from planning.change.compare import diff
     from planning.change.result import Diff
     from planning.check import check_plan
     from planning.new_links import suggest_links
-    from planning.plan import Plan
+    from planning.plan import ChainPlan, Copy, Plan
     from planning.plan_file import load_plan, save_plan
     from planning.solve import export_model
     from scenarios.errors import InputError
     from scenarios.load import example_scenario
     from scenarios.load import open_scenario as load_scenario
+    from scenarios.model.chain import Chain
     from scenarios.model.scenario import Scenario
     from scenarios.model.settings import SCHEMES
     from simulator.availability.result import Availability
     from simulator.drills.result import DrillResult
     from simulator.headroom.measure import headroom, headroom_of
     from simulator.headroom.result import Headroom
-    from simulator.storage.store import load_results
+    from simulator.operation.protocol import Policy, View
+    from simulator.operation.result import Operation
+    from simulator.storage.store import load_operations, load_results
     from simulator.sweep.result import Results
     from simulator.sweep.run import simulate
     from simulator.verdict.judge import Verdict
@@ -54,14 +58,20 @@ if TYPE_CHECKING:
 __all__ = [
     "SCHEMES",
     "Availability",
+    "Chain",
+    "ChainPlan",
+    "Copy",
     "Diff",
     "DrillResult",
     "Headroom",
     "InputError",
+    "Operation",
     "Plan",
+    "Policy",
     "Results",
     "Scenario",
     "Verdict",
+    "View",
     "availability",
     "build_scenario",
     "check_plan",
@@ -71,9 +81,11 @@ __all__ = [
     "export_model",
     "headroom",
     "headroom_of",
+    "load_operations",
     "load_plan",
     "load_results",
     "load_scenario",
+    "operate",
     "plan",
     "plan_table",
     "report",
@@ -93,23 +105,31 @@ _HOMES = {
     "__version__": "scenarios.version:VERSION",
     "SCHEMES": "scenarios.model.settings",
     "Availability": "simulator.availability.result",
+    "Chain": "scenarios.model.chain",
+    "ChainPlan": "planning.plan",
+    "Copy": "planning.plan",
     "Diff": "planning.change.result",
     "DrillResult": "simulator.drills.result",
     "Headroom": "simulator.headroom.result",
     "InputError": "scenarios.errors",
+    "Operation": "simulator.operation.result",
     "Plan": "planning.plan",
+    "Policy": "simulator.operation.protocol",
     "Results": "simulator.sweep.result",
     "Scenario": "scenarios.model.scenario",
     "Verdict": "simulator.verdict.judge",
+    "View": "simulator.operation.protocol",
     "check_plan": "planning.check",
     "diff": "planning.change.compare",
     "example_scenario": "scenarios.load",
     "export_model": "planning.solve",
     "headroom": "simulator.headroom.measure",
     "headroom_of": "simulator.headroom.measure",
+    "load_operations": "simulator.storage.store",
     "load_plan": "planning.plan_file",
     "load_results": "simulator.storage.store",
     "load_scenario": "scenarios.load:open_scenario",
+    "operate": "chainproof.operation",
     "save_plan": "planning.plan_file",
     "simulate": "simulator.sweep.run",
     "suggest_links": "planning.new_links",

@@ -10,6 +10,10 @@ COMMANDS = {
     "headroom": ("simulating", "say how much growth a plan survives, and what to buy"),
     "drill": ("simulating", "play a scripted timeline of failures against a plan"),
     "availability": ("simulating", "simulate years of random failures and repairs"),
+    "operate": (
+        "simulating",
+        "run a network as chains come and go and failures strike",
+    ),
     "report": ("files", "make the report from saved results"),
     "study": ("planning", "run a grid of scenarios, schemes and seeds"),
     "inspect": ("files", "say what a scenario or network file holds"),

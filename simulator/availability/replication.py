@@ -1,7 +1,7 @@
 """One stretch of operation: each element fails and is repaired by its own stream."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from random import Random
 from typing import Any
@@ -103,11 +103,10 @@ class Operation:
         network = self.network(mode)
         ledger = Ledger(len(network.chains), WARM_UP_NS, WARM_UP_NS + self.length_ns)
         network.on_outage = ledger.note
-        counts = [0] * len(self.elements)
-        for index, (kind, element) in enumerate(self.elements):
-            if self.lifetimes[index].failures_per_year:
-                rng = Random(f"{self.seed}:{number}:{kind}:{element}")
-                network.env.process(self._live(network, index, rng, ledger, counts))
+        lives = zip(self.elements, self.lifetimes, strict=True)
+        counts = fail_at_random(
+            network, lives, f"{self.seed}:{number}", ledger.opens, ledger.closes
+        )
         network.env.run()
         network.restore(network.chains)
         blame = [(c, self._numbers[f], s) for (c, f), s in ledger.blame.items()]
@@ -119,21 +118,38 @@ class Operation:
             "failures": np.array(counts),
         }
 
-    def _live(
-        self, network: Network, index: int, rng: Random, ledger: Ledger, counts: list
-    ) -> Steps:
-        """Fail and repair until the ledger closes; a crew is always free."""
-        env, failure, life = network.env, self.elements[index], self.lifetimes[index]
+
+def fail_at_random(
+    network: Network,
+    lives: Iterable[tuple[Failure, Lifetime]],
+    stream: str,
+    opens: int,
+    closes: int,
+) -> list[int]:
+    """Start each element failing and being repaired; a crew is always free.
+
+    As the clock runs, the list counts each one's failures from `opens` to `closes`.
+    """
+    env, counts = network.env, list[int]()
+
+    def live(index: int, failure: Failure, life: Lifetime) -> Steps:
+        rng = Random(f"{stream}:{failure.kind}:{failure.element}")
         up_hours, down_hours = _first_cycle(life, rng)
-        while up_hours * NS_PER_HOUR < ledger.closes - env.now:
+        while up_hours * NS_PER_HOUR < closes - env.now:
             yield env.timeout(round(up_hours * NS_PER_HOUR))
             network.fail(failure)
-            counts[index] += env.now >= ledger.opens
-            left_ns = ledger.closes - env.now
+            counts[index] += env.now >= opens
+            left_ns = closes - env.now
             yield env.timeout(round(min(down_hours * NS_PER_HOUR, left_ns + NS_PER_S)))
             network.repair([failure])
             up_hours = draw(life.uptime, life.uptime_hours, rng)
             down_hours = draw(life.repair, life.repair_hours, rng)
+
+    for index, (failure, life) in enumerate(lives):
+        counts.append(0)
+        if life.failures_per_year:
+            env.process(live(index, failure, life))
+    return counts
 
 
 def _first_cycle(life: Lifetime, rng: Random) -> tuple[float, float]:

@@ -52,7 +52,7 @@ def simulate_years(
             f"years: give {FEWEST_YEARS} to {MOST_YEARS:,.0f}, not {years}."
         )
     modes = modes_of(plan, mode)
-    count = min(max(math.ceil(years), FEWEST_REPLICATIONS), MOST_REPLICATIONS)
+    count = replications_for(years)
     operation = Operation(plan, seed, round(years * NS_PER_YEAR / count))
     _check_work(operation, years)
     tasks = [(m, number) for m in modes for number in range(count)]
@@ -79,6 +79,10 @@ def simulate_years(
     return Availability(
         plan=plan, modes=modes, years=years, replications=count, seed=seed, **tables
     )
+
+
+def replications_for(years: float) -> int:
+    return min(max(math.ceil(years), FEWEST_REPLICATIONS), MOST_REPLICATIONS)
 
 
 def _check_work(operation: Operation, years: float) -> None:

@@ -8,10 +8,10 @@ A set of sides is a number: bit 2k is the primary of the chain's span k, and bit
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from planning.plan import Plan
+from planning.plan import Failure, Plan
 from simulator.engine.clock import NS_PER_HOUR, NS_PER_YEAR, nanoseconds
 from simulator.engine.failures import single_failures
 from simulator.engine.lifetimes import lifetimes
@@ -68,8 +68,8 @@ class _Exposure(NamedTuple):
 class Analysis:
     """The analytic figures of one plan, whose modes share most of the work."""
 
-    def __init__(self, plan: Plan) -> None:
-        failures = single_failures(plan)
+    def __init__(self, plan: Plan, failures: Sequence[Failure] = ()) -> None:
+        failures = failures or single_failures(plan)
         lives = lifetimes(plan.scenario, failures)
         detection_ms = plan.scenario.recovery.detection_of
         self._numbers = {failure: number for number, failure in enumerate(failures)}
@@ -111,15 +111,20 @@ class Analysis:
             error = seen.left_out + max(switching, most - switching)
             yield Expected(seen.cut, switching, seen.endpoint, error, slack)
 
-    def _disturbed(self, network: Network, seen: _Exposure, switch_ns: int) -> float:
+    def share_down(self, chain: LiveChain) -> float:
+        """`Expected.without_ends` for any chain that runs on these `failures`."""
+        seen = self._exposure(chain)
+        return seen.cut + _switching_share(chain, seen.survived) * (1 - seen.cut)
+
+    def _disturbed(self, network: Network, seen: _Exposure, lasts_ns: int) -> float:
         """At most the odds that a switch is not isolated, or that a repair beats it."""
         if not network.revertive:
             return 1.0  # Which side is in use is then an estimate.
-        limit_ns = 1 << switch_ns.bit_length()  # Rounded up, so that few are needed.
+        limit_ns = 1 << lasts_ns.bit_length()  # Rounded up, so that few are needed.
         if limit_ns not in self._early:
             odds = (r.repaired_within(limit_ns / NS_PER_HOUR) for r in self._repairs)
             self._early[limit_ns] = max(odds, default=0.0)
-        busy_ns = network.wait_to_restore_ns + 2 * switch_ns
+        busy_ns = network.wait_to_restore_ns + 2 * lasts_ns
         return min(1.0, seen.unsettled + seen.rate * busy_ns + self._early[limit_ns])
 
     def _exposure(self, chain: LiveChain) -> _Exposure:
@@ -182,7 +187,7 @@ def _cut_share(up: Mapping[int, float], primaries: int) -> tuple[float, float]:
     return cut, left_out
 
 
-def _switch_ns(span: Span, onto: Side, loads: Loads) -> int:
+def switch_ns(span: Span, onto: Side, loads: Loads) -> int:
     """The outage of one isolated switch, from its detection."""
     network = span.network
     total = network.hold_off_ns + network.switch_ns
@@ -198,7 +203,7 @@ def _switch_ns(span: Span, onto: Side, loads: Loads) -> int:
 def _slowest_ns(chain: LiveChain, busiest: Loads) -> int | None:
     """The slowest switch onto any side; None if the chain cannot switch."""
     switches = (
-        _switch_ns(span, side, busiest)
+        switch_ns(span, side, busiest)
         for span in chain.spans
         if span.backup is not span.primary
         for side in (span.primary, span.backup)
@@ -219,7 +224,7 @@ def _switching_share(chain: LiveChain, survived: list[tuple[int, int, float]]) -
             rates = [sum(r for sides, _, r in survived if sides & bit) for bit in bits]
             in_use = [r / sum(rates) for r in rates[::-1]] if any(rates) else in_use
         for side, bit, share in zip(span.sides, bits, in_use, strict=False):
-            moves.append((bit, share, _switch_ns(span, side.other, network.loads)))
+            moves.append((bit, share, switch_ns(span, side.other, network.loads)))
     total = 0.0
     for sides, detection_ns, rate in survived:
         lasts_ns = [

@@ -83,6 +83,14 @@ class Loads:
             self._removed[now] = []
         self._removed[now].append(route)
 
+    def resize(self, resource: int) -> None:
+        """Take up a resource's new capacity, as instances start and stop."""
+        self.settle()
+        full = self._resources[resource].capacity * (1 + CAPACITY_TOLERANCE)
+        self._full[resource] = self._limit[resource] = full
+        self._watch[resource] = min(self._watch[resource], full)
+        self._risen.append(resource)
+
     def _sum(self, routes: Iterable[Route]) -> np.ndarray:
         uses = np.frombuffer(b"".join([route.packed for route in routes]))
         return np.bincount(

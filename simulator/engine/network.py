@@ -102,7 +102,11 @@ class Network(Surroundings):
             self._detect(unseen, now)
         elif unseen:
             timer = simpy.Timeout(self.env, self.detection_ns[failure.kind])
-            timer.callbacks.append(lambda _: self._detect(unseen, now))
+            timer.callbacks.append(lambda _: self._time_out(unseen, now))
+
+    def _time_out(self, sides: list[Side], began: int) -> None:
+        """A failure's detection time has passed."""
+        self._detect(sides, began)
 
     def _detect(self, sides: list[Side], began: int) -> None:
         """Declare the faults that have lasted, unbroken, since `began`."""

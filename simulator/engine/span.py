@@ -109,7 +109,6 @@ class Side:
     def __init__(self, span: "Span", index: int, route: Route, sending: bool) -> None:
         self.span = span
         self.index = index
-        self.route = route
         self.sending = sending
         self.other = self
         self.causes: tuple[Failure, ...] = ()
@@ -117,6 +116,10 @@ class Side:
         self.held_until = -1
         self.lapses: dict[int, int] | None = None
         self.detected_at: int | None = None
+        self.follow(route)
+
+    def follow(self, route: Route) -> None:
+        self.route = route
         self.delay_ns = nanoseconds(route.delay_ms)
         self.crossing_ns = 0 if route.on_site else nanoseconds(route.latency_ms)
 

@@ -93,7 +93,8 @@ class Wiring:
     `site_failures` gives, for each node, the failures that take down the whole site.
     """
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, more_mbps: float = 0) -> None:
+        """`more_mbps` bounds the segments' rates of chains that are not the plan's."""
         self.plan = plan
         self.scenario = scenario = plan.scenario
         self.shared_processing = scenario.planning.processing == "shared"
@@ -113,7 +114,7 @@ class Wiring:
         self._shared: dict[frozenset[Failure], frozenset[Failure]] = {}
         self._needs: dict[tuple[str, str, bool], tuple[Failure, ...]] = {}
         self._hops = self._index_hops()
-        self._quantum = _quantum(plan)
+        self._quantum = _quantum(plan, more_mbps)
         self.spans = [
             SpanWiring(index, *span)
             for index, placed in enumerate(plan.chains)
@@ -222,29 +223,33 @@ class Wiring:
         return self.functions[name, node, standby]
 
     def _add_function(self, name: str, node: str, standby: bool) -> None:
-        function, working = (
-            self.scenario.function(name),
-            self.instances.get((name, node), 0),
+        own = [] if standby else [Failure("vnf", f"{name}@{node}")]
+        needs = (*self.site_failures[node], Failure("host", node), *own)
+        self._needs[name, node, standby] = needs
+        indices, sized = (
+            (self.functions, self.throughputs),
+            self._sized(name, node, standby),
         )
+        for index, resource in zip(indices, sized, strict=False):
+            index[name, node, standby] = len(self.resources)
+            self.resources.append(resource)
+
+    def _sized(self, name: str, node: str, standby: bool) -> Iterator[Resource]:
+        """A function's requests on a node, and its throughput if that has a limit."""
+        function = self.scenario.function(name)
+        working = self.instances.get((name, node), 0)
         count = self.standbys.get((name, node), 0) if standby else working
         capacity = count * (function.max_requests or math.inf) if count else 0
         if standby and count >= working:
             # Any excess is already a violation at the working instances.
             capacity = math.inf
-        own = [] if standby else [Failure("vnf", f"{name}@{node}")]
-        needs = (*self.site_failures[node], Failure("host", node), *own)
-        self._needs[name, node, standby] = needs
         label = f"{name}@{node}" + ":standby" * standby
         processing_ms = self.scenario.node_by_id[node].processing_ms
-        self.functions[name, node, standby] = len(self.resources)
         kind: Literal["standby", "function"] = "standby" if standby else "function"
-        self.resources.append(
-            Resource(label, kind, capacity, max(1, count), processing_ms)
-        )
+        yield Resource(label, kind, capacity, max(1, count), processing_ms)
         if function.throughput_mbps is not None:
-            self.throughputs[name, node, standby] = len(self.resources)
             mbps = count * function.throughput_mbps
-            self.resources.append(Resource(f"{label}:throughput", "throughput", mbps))
+            yield Resource(f"{label}:throughput", "throughput", mbps)
 
 
 def _legs(chain: Chain, copy: Copy) -> list[_Leg]:
@@ -256,10 +261,11 @@ def _requests(chain: Chain, copy: Copy) -> list[_Request]:
     return list(map(_Request, chain.functions, copy.hosts, chain.segment_rates_mbps))
 
 
-def _quantum(plan: Plan) -> float:
+def _quantum(plan: Plan, more_mbps: float) -> float:
     """A power of two such that sums of its multiples are exact on any link.
 
     Loads are added and taken away millions of times, and must not drift.
     """
-    most_mbps = 2 * sum(sum(c.segment_rates_mbps) for c in plan.scenario.chains)
+    own_mbps = sum(sum(c.segment_rates_mbps) for c in plan.scenario.chains)
+    most_mbps = 2 * (own_mbps + more_mbps)
     return 2.0 ** (math.frexp(max(most_mbps, 1.0))[1] - 52)

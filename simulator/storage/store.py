@@ -14,6 +14,8 @@ from simulator.availability import result as years_result
 from simulator.availability.result import Availability
 from simulator.drills import result as drill_result
 from simulator.drills.result import DrillResult
+from simulator.operation import result as operation_result
+from simulator.operation.result import Operation
 from simulator.storage.folder import (
     Entry,
     IncompleteError,
@@ -50,10 +52,11 @@ AVAILABILITY = Part(
     later={"chains": Later(years_result.WITHOUT_ENDS, with_ends_left_out)},
 )
 DRILLS = Part("drills", drill_result.TABLES, "drill_")
-PARTS = (SWEEP, AVAILABILITY, DRILLS)
+OPERATION = Part("operation", operation_result.TABLES, "operation_", "summary")
+PARTS = (SWEEP, AVAILABILITY, DRILLS, OPERATION)
 LATER_SETTINGS = {"promised_only": False}  # As an earlier release had them.
 
-Saved = TypeVar("Saved", Results, Availability, DrillResult)
+Saved = TypeVar("Saved", Results, Availability, DrillResult, Operation)
 
 
 def save_results(
@@ -132,23 +135,47 @@ def load_drills(folder: str | Path) -> list[DrillResult]:
     return _load(DrillResult, Path(folder), DRILLS, _fitting(Path(folder), DRILLS))
 
 
+def save_operations(
+    results: Sequence[Operation], folder: str | Path, *, command: str | None = None
+) -> None:
+    """Add to a folder. Other schemes' stay only if they met the same draws."""
+    folder, entries = Path(folder), [_entry(r, OPERATION, command) for r in results]
+    for entry in entries:
+        check_folder(folder, entry.plan, OPERATION)
+
+    def draws(entry: Entry) -> dict[str, Any]:
+        return entry.settings | {"command": None}
+
+    alike = list(map(draws, entries))
+    others = [e for e in _others(folder, OPERATION, entries) if draws(e) in alike]
+    write_part(folder, OPERATION, others + entries)
+
+
+def load_operations(folder: str | Path) -> list[Operation]:
+    """The folder's results of operation that are current, if any."""
+    return _load(Operation, Path(folder), OPERATION, _fitting(Path(folder), OPERATION))
+
+
 def stale_results(folder: str | Path) -> list[str]:
     """A sentence for each saved result that the loaders skip as another plan's."""
     folder = Path(folder)
     stale = {
         f"The {part.name} tables for {listed.scheme} in {folder} are from an earlier "
         "plan or scenario, and are left out.": None
-        for part in (AVAILABILITY, DRILLS)
+        for part in PARTS[1:]
         for listed in _readable(folder, part)
         if listed not in _fitting(folder, part)
     }
     return list(stale)
 
 
-def check_folder(folder: str | Path, plan: Plan, part: Part) -> None:
+def check_folder(
+    folder: str | Path, plan: Plan, part: Part, *, unplanned: bool = False
+) -> None:
     """Say, before any long work, if a part's results could not be added here.
 
-    Availability and drills only join a folder: they never displace another part.
+    All but the sweep only join a folder: they never displace another part. Of an
+    `unplanned` plan, only the scenario is known yet.
     """
     folder = Path(folder)
     check_writable(folder, part)
@@ -157,7 +184,7 @@ def check_folder(folder: str | Path, plan: Plan, part: Part) -> None:
         return
     for other in (other for other in PARTS if other is not part):
         for listed in _fitting(folder, other):
-            if listed.scheme == plan.scheme:
+            if listed.scheme == plan.scheme and not unplanned:
                 fits = holds_plan(folder, plan)
             else:
                 fits = listed.scenario == scenario_digest(plan)

@@ -2,6 +2,7 @@
 
 import math
 import shlex
+from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
@@ -32,6 +33,14 @@ def _cell(value: object) -> str:
         return value
     assert isinstance(value, int | float)
     return "-" if math.isnan(value) else figure(value)
+
+
+def percents(shares: pd.Series, rounding: Callable[[float], int]) -> list[str]:
+    """Rounded one way, so that a second of downtime never shows as 100%."""
+    return [
+        "-" if math.isnan(share) else f"{rounding(share * 1e7) / 1e5:.5f}"
+        for share in shares
+    ]
 
 
 def extent(results: Results) -> str:

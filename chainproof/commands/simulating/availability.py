@@ -2,12 +2,11 @@
 
 import argparse
 import math
-from collections.abc import Callable
 
 import pandas as pd
 
 from chainproof.commands.common import options
-from chainproof.commands.common.display import print_saved, print_table
+from chainproof.commands.common.display import percents, print_saved, print_table
 from chainproof.console import out, progress
 from scenarios.files.error_list import counted
 from scenarios.model.operations import Reliability
@@ -64,10 +63,10 @@ def _summary(result: Availability) -> pd.DataFrame:
     chains = result.chains.merge(worst, "left", ["mode", "chain"])
     chains = chains.sort_values("availability", kind="stable")
     low, seen, analytic = (
-        _percents(chains[name], math.floor)
+        percents(chains[name], math.floor)
         for name in ("availability_low", "availability", "analytic_availability")
     )
-    high = _percents(chains["availability_high"], math.ceil)
+    high = percents(chains["availability_high"], math.ceil)
     interval = f"{result.confidence:.0%} interval"
     causes = ("switchover", "unprotected", "endpoint")
     return pd.DataFrame(
@@ -93,23 +92,18 @@ def _print_targets(result: Availability) -> None:
     allowed = (1 - chains["min_availability"]).clip(lower=1e-15)
     spent = (1 - chains["analytic_without_ends"]) / allowed
     chains = chains.loc[spent.sort_values(ascending=False, kind="stable").index]
-    low = _percents(chains["without_ends_low"], math.floor)
-    high = _percents(chains["without_ends_high"], math.ceil)
+    low = percents(chains["without_ends_low"], math.floor)
+    high = percents(chains["without_ends_high"], math.ceil)
     shown = {
         "mode": chains["mode"],
         "chain": chains["chain"],
         "target %": [figure(100 * share, 10) for share in chains["min_availability"]],
-        "available %": _percents(chains["availability_without_ends"], math.floor),
+        "available %": percents(chains["availability_without_ends"], math.floor),
         f"{result.confidence:.0%} interval": list(map("{} to {}".format, low, high)),
-        "analytic %": _percents(chains["analytic_without_ends"], math.floor),
+        "analytic %": percents(chains["analytic_without_ends"], math.floor),
     }
     out.print("Against the targets, which leave out a chain's own end points:")
     print_table(pd.DataFrame(shown), most=10)
-
-
-def _percents(shares: pd.Series, rounding: Callable[[float], int]) -> list[str]:
-    """Rounded one way, so that a second of downtime never shows as 100%."""
-    return [f"{rounding(share * 1e7) / 1e5:.5f}" for share in shares]
 
 
 def _print_caveats(result: Availability) -> None:

@@ -1,0 +1,128 @@
+"""The planner's placer on a live network, with a quick first try at one site a copy."""
+
+import math
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from random import Random
+
+import numpy as np
+
+from planning.admission.mirror import Mirror
+from planning.admission.sites import Quotes
+from planning.admission.straight import Straight
+from planning.clock import Deadline
+from planning.heuristic.hosting import Sites
+from planning.heuristic.pool import Trigger
+from planning.pricing.placer import Placer, Terms
+from planning.pricing.router import Router, Stops
+from planning.pricing.tariff import Tariff
+from planning.pricing.walks import Walks
+from planning.problem.demand import Demand
+
+BRANCHES = 8
+NEVER = Deadline(math.inf)
+
+
+class _LiveRouter(Router):
+    """Even a side that reserves nothing keeps off the links that are down."""
+
+    mirror: Mirror
+
+    def walks(
+        self,
+        demand: Demand,
+        stops: Stops,
+        share: float = 1.0,
+        weights: Sequence[float] | None = None,
+        room: Sequence[float] | None = None,
+    ) -> Walks:
+        if share != 1 and not room and self.mirror.dead_arcs:
+            room = [math.copysign(math.inf, limit) for limit in self.mirror.limit]
+        return super().walks(demand, stops, share, weights, room)
+
+
+class LivePlacer(Placer):
+    """While `together`, all of a copy's functions make one stop."""
+
+    ledger: Mirror
+
+    def __init__(self, mirror: Mirror, rng: Random) -> None:
+        tariff = Tariff.of(mirror.problem)
+        super().__init__(mirror, tariff, rng, NEVER)
+        self.router = router = _LiveRouter(self.problem, tariff, NEVER)
+        router.mirror = mirror
+        sites = np.flatnonzero(np.array(self.problem.cores) > 0)
+        self.terms = Terms(sites=sites, branches=BRANCHES)
+        self.together = True
+        self._crowded = False
+        self._least_weight = min(tariff.weights, default=0)
+        self._straight = Straight(mirror, tariff, sites)
+
+    def ways_to_host(self, demand: Demand) -> Iterator[None]:
+        """Yield once for each search that could find something new.
+
+        A copy that is spread over sites passes its first host, so it gains nothing
+        while that host could take the rest too, and the rate never changes.
+        """
+        self.together, self._crowded = True, False
+        self.ledger.read_links()
+        yield
+        varied = len(set(demand.rates)) > 1 or self.problem.shared_processing
+        if demand.functions and (self._crowded or varied):
+            self.together = False
+            self.ledger.read_slots()
+            yield
+
+    def find(self, forms: Sequence[Demand]) -> bool:
+        """Whether some form fits; the mirror then has the placement."""
+        if len(forms) == 1 and self._straight.fits(forms[0]):
+            return True
+        if any(self.place_form(forms, self.terms) for _ in self.ways_to_host(forms[0])):
+            return True
+        if self.together:
+            return False
+        sites = Sites(self.ledger, self.terms.sites.tolist(), {})
+        hopeful = (form for form in forms if self._has_hosts(form))
+        return any(self.embedder.place(form, sites, rounds=3) for form in hopeful)
+
+    def _has_hosts(self, form: Demand) -> bool:
+        """Whether each function, by itself, has a site for each copy."""
+        prices = self.stops(form, self.terms, 0, None).prices
+        least = form.copies if form.backup == "dedicated" else 1
+        return bool((np.isfinite(prices).sum(axis=1) >= least).all())
+
+    def stops(
+        self,
+        demand: Demand,
+        terms: Terms,
+        side: int,
+        trigger: Trigger,
+        barred: Collection[int] = (),
+    ) -> Stops:
+        if not demand.functions:
+            return self.router.anchors(demand, terms.sites)
+        if self.together:
+            quotes = Quotes(self.ledger, demand, self._least_weight, trigger, barred)
+            prices = np.array([quotes.at(v) for v in terms.sites.tolist()])
+            self._crowded |= quotes.crowded
+            return self.router.anchors(demand, terms.sites, prices)
+        closed = {*barred, *self.ledger.problem.closed}
+        return super().stops(demand, terms, side, trigger, closed)
+
+    def _idle_stops(self, demand: Demand) -> Stops:
+        self.ledger.read_slots()
+        stops = super()._idle_stops(demand)
+        slots = (
+            stops.sites * self.ledger.width + np.array(demand.functions, int)[:, None]
+        )
+        closed = np.isin(slots, list(self.ledger.problem.closed))
+        return stops._replace(prices=np.where(closed, np.inf, stops.prices))
+
+
+def unbounded(form: Demand, lifted: Collection[str]) -> Demand:
+    """The form without the limits of its own that are `lifted`."""
+    if "latency" in lifted:
+        form = replace(form, budget_ms=math.inf)
+    if "target" in lifted:
+        form = replace(form, most_down=None, most_outage_ms=None)
+    return form

@@ -1,0 +1,91 @@
+"""What each site would charge to host all the functions of one copy."""
+
+import math
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+from planning.admission.mirror import Mirror
+from planning.heuristic.pool import Trigger
+from planning.pricing.tariff import NUDGE
+from planning.problem.demand import Demand
+from planning.problem.indexed import ROUNDING
+
+
+class Need(NamedTuple):
+    """A copy's requests for one function and their rate, and what an instance is."""
+
+    function: int
+    requests: int
+    rate: float
+    most_requests: float
+    throughput: float
+    cores: float
+    most_instances: float
+
+
+class Quotes:
+    """Good for one demand while the mirror stands still.
+
+    It is plain arithmetic, as most arrivals need to ask only a few sites. `crowded`
+    is set once a site is seen that could host the first function but not all.
+    """
+
+    def __init__(
+        self,
+        mirror: Mirror,
+        demand: Demand,
+        least_weight: float,
+        trigger: Trigger = None,
+        barred: Collection[int] = (),
+    ) -> None:
+        self.mirror, self.demand, self.trigger = mirror, demand, trigger
+        self.problem = problem = mirror.problem
+        self.closed = problem.closed.union(barred)
+        self.crowded = False
+        # Of equal ways, one that starts no instance is better.
+        self._nudge = NUDGE * 1e-3 * least_weight * min(demand.rates)
+        asked: dict[int, list[float]] = {}
+        for function, rate in zip(demand.functions, demand.rates, strict=False):
+            asked.setdefault(function, []).append(rate)
+        doubled = problem.mixed and problem.standbys_counted and demand.on_site
+        self._needs: Sequence[Need] = [
+            Need(
+                function,
+                len(rates),
+                sum(rates),
+                (kind := problem.functions[function]).max_requests or math.inf,
+                kind.throughput_mbps or math.inf,
+                kind.cores * (1 + doubled),
+                kind.most_instances,
+            )
+            for function, rates in asked.items()
+        ]
+
+    def at(self, v: int) -> float:
+        """The price of the instances and site that it would add; inf if none fit."""
+        mirror, problem, trigger = self.mirror, self.problem, self.trigger
+        first, counts = v * mirror.width, mirror.counts
+        idle = not any(counts[first : first + mirror.width])
+        if not problem.may_host(self.demand, v) or (idle and mirror.is_full):
+            return math.inf
+        free = problem.cores[v] * (1 + ROUNDING) - mirror.cores[v] / problem.units.cores
+        cores = started = 0.0
+        for position, need in enumerate(self._needs):
+            function, requests, rate, most_requests, throughput, size, most = need
+            slot, used = first + function, 0.0
+            if most_requests < math.inf:
+                used = (
+                    mirror.requests.with_added(slot, requests, trigger) / most_requests
+                )
+            if throughput < math.inf:
+                used = max(
+                    used, mirror.intake.with_added(slot, rate, trigger) / throughput
+                )
+            needed = math.ceil(used * (1 - ROUNDING)) or 1
+            if (more := needed - counts[slot]) > 0:
+                cores, started = cores + more * size, started + more
+            if needed > most or cores > free or slot in self.closed:
+                self.crowded |= position > 0
+                return math.inf
+        prices = mirror.prices
+        return cores * prices.core[v] + idle * prices.site[v] + started * self._nudge

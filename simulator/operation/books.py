@@ -1,0 +1,203 @@
+"""The simulator's own account of what is reserved, and of the instances that run."""
+
+import math
+from array import array
+from collections.abc import Collection, Iterable
+
+from planning.plan import Failure, Plan
+from simulator.engine.loads import CAPACITY_TOLERANCE
+from simulator.operation.claims import Claim, Lag
+from simulator.operation.protocol import Objection
+from simulator.operation.wiring import OpenWiring
+
+# The share by which rounding may take a sum past its limit.
+OVER = 1 + CAPACITY_TOLERANCE / 100
+
+
+def _zeros(size: int) -> "array[float]":
+    return array("d", bytes(8 * size))
+
+
+class Books:
+    """Totals by resource, instances by slot, and cores by node.
+
+    A slot runs the fewest instances that serve what is reserved on it. Under shared
+    processing it may run more, to keep queues short: `floor` has how many. The last
+    total is always zero, and stands for a throughput that has no limit.
+    """
+
+    def __init__(self, wiring: OpenWiring) -> None:
+        self.wiring, self.slots = wiring, wiring.slots
+        self.scenario = scenario = wiring.scenario
+        self.arcs = 2 * len(scenario.links)
+        self.total = _zeros(len(wiring.resources) + 1)
+        self._firm = [0.0] * len(self.total)
+        self._spare: dict[int, dict[Failure, float]] = {}
+        self.count, self.present = _zeros(len(self.slots)), _zeros(len(self.slots))
+        self.standbys = [0] * len(self.slots)
+        self.cores = _zeros(len(scenario.nodes))
+        self.floor: dict[int, int] = {}
+        self.running: dict[int, int] = {}
+        self._kinds = [scenario.function(slot.function) for slot in self.slots]
+        self._queues = wiring.shared_processing
+        self._users: list[dict[Claim, None]] = [{} for _ in self.slots]
+        self._counted = scenario.planning.standbys == "counted"
+
+    def cover(self, resource: int, failures: Collection[Failure]) -> float:
+        if not (spare := self._spare.get(resource)):
+            return 0.0
+        worst = max([spare.get(failure, 0.0) for failure in failures], default=0.0)
+        return self.total[resource] - self._firm[resource] - worst
+
+    def enter(self, claim: Claim, sign: int = 1) -> None:
+        """Add a claim whether or not it fits; with -1, undo exactly that."""
+        total, firm = self.total, self._firm
+        for resource, amount in claim.firm.items():
+            firm[resource] += sign * amount
+            total[resource] += sign * amount
+        for resource, amounts in claim.spare.items():
+            spare = self._spare.setdefault(resource, {})
+            for failure, amount in amounts.items():
+                if value := spare.get(failure, 0.0) + sign * amount:
+                    spare[failure] = value
+                else:
+                    spare.pop(failure, None)
+            total[resource] = firm[resource] + max(spare.values(), default=0.0)
+        for slot, requests in claim.present.items():
+            self.present[slot] += sign * requests
+            if self._queues and sign > 0:
+                self._users[slot][claim] = None
+            elif self._queues:
+                del self._users[slot][claim]
+            self._recount(slot)
+
+    def book(self, claim: Claim) -> None:
+        """Add a claim for good, with any instances that the budgets then need."""
+        self.enter(claim)
+        if self._queues:
+            self._shorten_queues(claim)
+
+    def replace(self, old: Claim, new: Claim | None) -> None:
+        """Instances that only shortened a queue go once it is as short without."""
+        queues = {slot: self._queue(slot) for slot in old.present if slot in self.floor}
+        self.enter(old, -1)
+        if new:
+            self.enter(new)
+        for slot, queue in queues.items():
+            self._set_floor(slot, math.ceil(self.present[slot] / queue))
+
+    def keep_instances(self, plan: Plan) -> None:
+        """Start with the instances that a plan added to shorten its queues."""
+        if self._queues:
+            names = [node.id for node in self.scenario.nodes]
+            counts = {(i.function, i.node): i.count for i in plan.instances}
+            for number, slot in enumerate(self.slots):
+                self._set_floor(
+                    number, counts.get((slot.function, names[slot.node]), 0)
+                )
+
+    def _set_floor(self, slot: int, count: int) -> None:
+        if count:
+            self.floor[slot] = count
+        else:
+            self.floor.pop(slot, None)
+        self._recount(slot)
+
+    def _recount(self, number: int) -> None:
+        slot, kind, total = self.slots[number], self._kinds[number], self.total
+        count = kind.instances_for(total[slot.requests], total[slot.intake] / OVER)
+        if self.floor and self.present[number]:
+            count = max(count, self.floor.get(number, 0))
+        standbys = 0
+        if requests := total[slot.standby_requests]:
+            standbys = kind.instances_for(requests, total[slot.standby_intake] / OVER)
+            standbys = count if self._queues else standbys
+        more = count - int(self.count[number])
+        if not more and standbys == self.standbys[number]:
+            return
+        taken = more + self._counted * (standbys - self.standbys[number])
+        self.count[number], self.standbys[number] = count, standbys
+        if running := self.running.get(slot.node, 0) + more:
+            self.running[slot.node] = running
+            self.cores[slot.node] += taken * kind.cores
+        else:
+            self.running.pop(slot.node, None)
+            self.cores[slot.node] = 0
+
+    def _queue(self, slot: int) -> int:
+        return math.ceil(self.present[slot] / (self.count[slot] or 1))
+
+    def latency_ms(self, lag: Lag, queues: bool = False) -> float:
+        """With `queues`, every request counts, as it does for the planner."""
+        nodes, slots = self.scenario.nodes, self.slots
+        return lag.delay_ms + sum(
+            nodes[slots[slot].node].processing_ms * (self._queue(slot) if queues else 1)
+            for slot in lag.slots
+        )
+
+    def _shorten_queues(self, claim: Claim) -> bool:
+        """Whether every budget holds, with instances added at the claim's slots."""
+        users = {user: None for slot in claim.present for user in self._users[slot]}
+        for lag in (lag for user in users for lag in user.lags):
+            while self.latency_ms(lag, queues=True) > lag.budget_ms * OVER:
+                open_slots = [
+                    slot
+                    for slot in lag.slots
+                    if slot in claim.present and self._may_grow(slot)
+                ]
+                if not open_slots:
+                    return False
+                longest = max(open_slots, key=self._queue)
+                self._set_floor(longest, int(self.count[longest]) + 1)
+        return True
+
+    def _may_grow(self, slot: int) -> bool:
+        kind, v = self._kinds[slot], self.slots[slot].node
+        size = kind.cores * (1 + (self._counted and self.standbys[slot] > 0))
+        return (
+            0 < self.count[slot] < min(kind.most_instances, self.present[slot])
+            and self.cores[v] + size <= self.scenario.nodes[v].cores * OVER
+        )
+
+    def objection(self, claim: Claim) -> Objection | None:
+        """Why the claim does not fit beside what is booked."""
+        self.enter(claim)
+        found = self._short_of_cores(claim.present)
+        if self._queues and not found:
+            floors = {slot: self.floor.get(slot, 0) for slot in claim.present}
+            if not self._shorten_queues(claim):
+                text = "the queues at its functions would break a latency budget"
+                found = Objection("cores", text)
+            for slot, count in floors.items():
+                self._set_floor(slot, count)
+        found = found or self._short_of_bandwidth((*claim.firm, *claim.spare))
+        self.enter(claim, -1)
+        return found
+
+    def _short_of_cores(self, slots: Iterable[int]) -> Objection | None:
+        for number in slots:
+            slot, count = self.slots[number], self.count[number]
+            node, most = (
+                self.scenario.nodes[slot.node],
+                self._kinds[number].max_instances,
+            )
+            if most is not None and count > most:
+                where = f"{slot.function}@{node.id}"
+                text = f"{where} would need {count:g} instances, and may have {most}"
+                return Objection("cores", text)
+            if (cores := self.cores[slot.node]) > node.cores * OVER:
+                text = f"{node.id} would need {cores:g} cores, and has {node.cores:g}"
+                return Objection("cores", text)
+        most = self.scenario.planning.max_active_nodes
+        if most is not None and len(self.running) > most:
+            return Objection("cores", f"max_active_nodes allows only {most}")
+        return None
+
+    def _short_of_bandwidth(self, used: Iterable[int]) -> Objection | None:
+        total, resources, arcs = self.total, self.wiring.resources, self.arcs
+        over = [r for r in used if r < arcs and total[r] > resources[r].capacity * OVER]
+        if not over:
+            return None
+        name, _, capacity, *_ = resources[over[0]]
+        text = f"{name} would hold {total[over[0]]:g} Mbit/s, and has {capacity:g}"
+        return Objection("bandwidth", text, tuple(over))

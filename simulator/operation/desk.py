@@ -1,0 +1,216 @@
+"""Where a policy is asked: what it is shown, and the check of what it answers."""
+
+import traceback
+from collections.abc import Callable, Collection, Iterator, Sequence, Set
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from random import Random
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from planning.plan import ChainPlan, Copy, Failure
+from scenarios.errors import InputError
+from scenarios.model.scenario import Chain
+from simulator.engine.clock import NS_PER_HOUR
+from simulator.engine.wiring import SpanWiring
+from simulator.operation.books import OVER, Books
+from simulator.operation.claims import Claim, Claims
+from simulator.operation.protocol import Answer, Objection, Vector
+from simulator.operation.rules import Rules, moved_paths
+from simulator.operation.wiring import Guest, OpenNetwork
+
+NO_CAUSE = "declined"
+LONGEST_CAUSE = 40
+
+
+class Checked(NamedTuple):
+    """An answer that fits. A moving chain holds `interim` until it has moved."""
+
+    placed: ChainPlan
+    wired: Sequence[SpanWiring]
+    claim: Claim
+    interim: Claim
+
+
+class Damage(NamedTuple):
+    """A chain to restore, what it holds, and what of it may move."""
+
+    chain: Guest
+    claim: Claim
+    broken: Set[tuple[int, int]]
+    cut: bool
+
+
+class _Held:
+    def __init__(self, books: Books, resources: Sequence[int]) -> None:
+        self._books, self._resources = books, resources
+        self._all, self._own = np.frombuffer(books.total), np.array(resources, np.intp)
+
+    @property
+    def total(self) -> Vector:
+        return self._all[self._own]
+
+    def at(self, index: int) -> float:
+        return self._books.total[self._resources[index]]
+
+    def cover(self, index: int, failures: Collection[Failure]) -> float:
+        return self._books.cover(self._resources[index], failures)
+
+
+class Desk:
+    """The `View` of one replication. `policy` names whoever is being asked."""
+
+    def __init__(
+        self, network: OpenNetwork, books: Books, rng: Random, opens: int, policy: str
+    ) -> None:
+        wiring = network.wiring
+        self._network, self._books, self._opens = network, books, opens
+        self.scenario, self.scheme = wiring.scenario, wiring.plan.scheme
+        self.rng, self.policy, self.down = rng, policy, network.down.keys()
+        self.claims = Claims(wiring)
+        self._rules = Rules(network, self.claims)
+        self.functions = wiring.function_names
+        self.links = _Held(books, range(books.arcs))
+        self.requests = _Held(books, [slot.requests for slot in wiring.slots])
+        self.intake = _Held(books, [slot.intake for slot in wiring.slots])
+        rows = {
+            "instances": books.count,
+            "present": books.present,
+            "cores": books.cores,
+        }
+        self.use = {
+            name: np.frombuffer(memoryview(row).toreadonly())
+            for name, row in rows.items()
+        }
+        self._numbers = {node.id: v for v, node in enumerate(self.scenario.nodes)}
+        self._chain: Chain | None = None
+        self._damage: Damage | None = None
+        self._passed: Checked | None = None
+
+    @property
+    def hours(self) -> float:
+        return (self._network.env.now - self._opens) / NS_PER_HOUR
+
+    def free_mbps(self, link: str, start: str) -> float:
+        resource, _, causes = self._network.wiring.direction(link, start)
+        if not causes.isdisjoint(self.down):
+            return 0.0
+        capacity = self.scenario.link_by_id[link].capacity_mbps
+        return max(0.0, capacity - self._books.total[resource])
+
+    def free_cores(self, node: str) -> float:
+        causes = (Failure("host", node), *self._network.wiring.site_failures[node])
+        if not self.down.isdisjoint(causes):
+            return 0.0
+        used = self._books.cores[self._numbers[node]]
+        return max(0.0, self.scenario.node_by_id[node].cores - used)
+
+    def objection(self, placement: ChainPlan) -> Objection | None:
+        found = self._check(placement)
+        if isinstance(found, Objection):
+            return found
+        self._passed = found
+        return None
+
+    def _check(self, placed: ChainPlan) -> Checked | Objection:
+        chain, damage, rules = self._chain, self._damage, self._rules
+        if chain is None:
+            raise RuntimeError("no chain is waiting for an answer")
+        old = damage.chain.placed if damage else None
+        placed = _frozen(placed)
+        if text := next(rules.form(chain, placed), "") or next(
+            rules.sides(placed, old), ""
+        ):
+            return Objection("form", text)
+        if (
+            damage
+            and old
+            and not damage.cut
+            and moved_paths(old, placed) - damage.broken
+        ):
+            return Objection("form", "it moves a side that is not broken")
+        wired = self._network.wiring.wire(chain, placed)
+        claim = self.claims.of(chain, placed, wired)
+        checks = (
+            (
+                "route",
+                rules.apart(chain, placed, wired, old.single_points if old else ()),
+            ),
+            ("latency", self._late(claim)),
+            ("target", iter(()) if damage else rules.targets(chain, placed, wired)),
+            ("failure", rules.down(wired, damage.chain.wired if damage else ())),
+        )
+        for cause, texts in checks:
+            if text := next(texts, ""):
+                return Objection(cause, text)
+        interim = claim | damage.claim if damage else claim
+        placed = replace(placed, single_points=old.single_points) if old else placed
+        return self._books.objection(interim) or Checked(placed, wired, claim, interim)
+
+    def _late(self, claim: Claim) -> Iterator[str]:
+        for lag in claim.lags:
+            if (ms := self._books.latency_ms(lag)) > lag.budget_ms * OVER:
+                yield f"it takes {ms:g} ms, against a budget of {lag.budget_ms:g}"
+
+    def ask(
+        self, chain: Chain, question: Callable[[], Answer], damage: Damage | None = None
+    ) -> Checked | str:
+        """The policy's answer once it has passed the check, or why it has none."""
+        self._chain, self._damage, self._passed = chain, damage, None
+        doing = f"{'restoring' if damage else 'placing'} chain {chain.id}"
+        with self.blaming(doing):
+            answer = question()
+            if answer is None or isinstance(answer, str):
+                return " ".join((answer or "").split())[:LONGEST_CAUSE] or NO_CAUSE
+            passed: Checked | None = self._passed
+            found = (
+                passed if passed and passed.placed is answer else self._check(answer)
+            )
+        if isinstance(found, Objection):
+            raise InputError(
+                f"policy {self.policy}: under {self.scheme}, its answer when {doing} "
+                f"({chain.source} to {chain.target}, at hour {self.hours:.6g}) is "
+                f"wrong: {found.text}. Try an answer with `objection` first."
+            )
+        return found
+
+    @contextmanager
+    def blaming(self, doing: str) -> Iterator[None]:
+        """Turn whatever a policy raises into an error that says where."""
+        try:
+            yield
+        except MemoryError:
+            raise
+        except (Exception, SystemExit) as error:
+            raise InputError(
+                f"policy {self.policy}: failed when {doing}: {describe(error)}"
+            ) from error
+
+
+def describe(error: BaseException) -> str:
+    """An exception in a line, with where it arose in the policy's own file."""
+    here = Path(__file__).parent
+    frames = traceback.extract_tb(error.__traceback__)
+    theirs = [
+        frame
+        for frame in frames
+        if Path(frame.filename).parent != here and "contextlib" not in frame.filename
+    ]
+    last = [frame for frame in theirs if frame.filename == theirs[0].filename][-1:]
+    where = "".join(f" ({frame.filename}, line {frame.lineno})" for frame in last)
+    return " ".join(f"{type(error).__name__}: {error}".split())[:300] + where
+
+
+def _frozen(placed: Any) -> Any:
+    """The same with tuples for lists, so that the policy cannot change it later."""
+    if not isinstance(placed, ChainPlan):
+        return placed
+    changes: dict[str, Any] = {}
+    for name in ("primary", "backup"):
+        if isinstance(copy := getattr(placed, name), Copy):
+            hosts, segments = tuple(copy.hosts), tuple(map(tuple, copy.segments))
+            if (hosts, segments) != (copy.hosts, copy.segments):
+                changes[name] = Copy(hosts=hosts, segments=segments)
+    return replace(placed, **changes) if changes else placed

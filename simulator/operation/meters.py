@@ -1,0 +1,186 @@
+"""What one replication measures, as running sums that do not grow with its length."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from planning.plan import Failure
+from simulator.engine.clock import NS_PER_MS, NS_PER_S
+from simulator.engine.downtime import CAUSE_NAMES, ENDPOINT, diagnose
+from simulator.engine.loads import LATENCY_TOLERANCE_MS
+from simulator.engine.span import LiveChain
+from simulator.operation.books import Books
+from simulator.operation.wiring import Guest, OpenNetwork
+
+# What is in use at an instant.
+USE = ("chains", "active_nodes", "cores", "reserved_mbps", "cost")
+# What one replication measured, as JSON values; times are in seconds.
+#   services      sums by service and name; a blocking cause is named `blocked:CAUSE`
+#   episodes      of each failure's downtime over all chains: sum of squares, the most
+#   restorations  sums by kind and name, and `longest_s`
+#   violations    by resource: count, seconds, and the highest load
+#   use           the mean of each of `USE`, and `samples` of it, a row for each
+Measured = dict[str, Any]
+
+
+@dataclass(slots=True)
+class _Stay:
+    """One chain's record, in measured nanoseconds. Outages leave out its own ends."""
+
+    since: int
+    exposed_since: int | None = None
+    downtime: list[int] = field(default_factory=lambda: [0] * len(CAUSE_NAMES))
+    outage_ended: int = -1
+    outage: int = 0
+    longest: int = 0
+
+
+class Meters:
+    """Counts what happens between `opens` and `closes`."""
+
+    def __init__(
+        self, network: OpenNetwork, books: Books, opens: int, closes: int
+    ) -> None:
+        self.network, self.books = network, books
+        self.env, self.opens, self.closes = network.env, opens, closes
+        self.services: dict[str, Any] = defaultdict(Counter)
+        self.restorations: dict[str, Any] = defaultdict(Counter)
+        self.violations: dict[str, list[float]] = {}
+        self.samples: list[list[float]] = []
+        self._stays: dict[LiveChain, _Stay] = {}
+        self._episodes: dict[Failure, float] = defaultdict(float)
+        self._squares = self._largest = 0.0
+        self._used, self._used_at = [0.0] * len(USE), opens
+        scenario = books.scenario
+        self._arcs = np.frombuffer(books.total)[: books.arcs]
+        self._cores = np.frombuffer(books.cores)
+        self._arc_prices = np.repeat(
+            [scenario.mbps_price(k) for k in scenario.links], 2
+        )
+        self._core_prices = np.array([scenario.core_price(n) for n in scenario.nodes])
+        self._site_prices = [scenario.site_price(node) for node in scenario.nodes]
+
+    @property
+    def _now(self) -> int:
+        return min(max(self.env.now, self.opens), self.closes)
+
+    def count(self, service: str | None, name: str) -> None:
+        if self.env.now >= self.opens:
+            self.services[service or ""][name] += 1
+
+    def join(self, chain: Guest) -> None:
+        self._stays[chain] = _Stay(self._now)
+
+    def expose(self, chain: Guest, exposed: bool) -> None:
+        """Note whether a protected chain has a broken side, and so no backup."""
+        stay = self._stays[chain]
+        if stay.exposed_since is not None:
+            sums = self.services[chain.spec.service or ""]
+            sums["exposed_s"] += (self._now - stay.exposed_since) / NS_PER_S
+        stay.exposed_since = self._now if exposed else None
+
+    def outage(self, chain: LiveChain, start: int, end: int) -> None:
+        start, end = max(start, self.opens), min(end, self.closes)
+        if end <= start:
+            return
+        stay = self._stays[chain]
+        cause, culprits = diagnose(chain)
+        stay.downtime[cause] += end - start
+        for failure in culprits:
+            self._episodes[failure] += (end - start) / NS_PER_S / len(culprits)
+        if cause != ENDPOINT:
+            stay.outage = end - start + stay.outage * (start == stay.outage_ended)
+            stay.outage_ended, stay.longest = end, max(stay.longest, stay.outage)
+
+    def end_episode(self, failure: Failure) -> None:
+        """One failure's downtime is one event, however many chains it hit."""
+        seconds = self._episodes.pop(failure, 0.0)
+        self._squares += seconds**2
+        self._largest = max(self._largest, seconds)
+
+    def part(self, chain: Guest) -> None:
+        chain.book(self.env.now)
+        self.expose(chain, False)
+        stay, spec = self._stays.pop(chain), chain.spec
+        if not (lasted := self._now - stay.since):
+            return
+        sums = self.services[spec.service or ""]
+        sums["service_s"] += lasted / NS_PER_S
+        sums["protected_s"] += lasted / NS_PER_S * (chain.scheme != "unprotected")
+        sums["with_targets"] += bool(
+            spec.min_availability or spec.max_outage_ms is not None
+        )
+        if not any(stay.downtime):
+            return
+        for name, ns in zip(CAUSE_NAMES, stay.downtime, strict=True):
+            sums[f"{name}_s"] += ns / NS_PER_S
+        if least := spec.min_availability:
+            allowed = (1 - least) * (lasted - stay.downtime[ENDPOINT])
+            sums["missed_availability"] += sum(stay.downtime[:ENDPOINT]) > allowed
+        if (most_ms := spec.max_outage_ms) is not None:
+            longest_ms = stay.longest / NS_PER_MS
+            sums["missed_outage"] += longest_ms > most_ms + LATENCY_TOLERANCE_MS
+
+    def restored(self, kind: str, seconds: float, **flags: bool) -> None:
+        if self.env.now >= self.opens:
+            sums = self.restorations[kind]
+            sums.update({"restorations": 1, "seconds": seconds, **flags})
+            sums["longest_s"] = max(sums["longest_s"], seconds)
+
+    def overtaken(self, kind: str) -> None:
+        self.restorations[kind]["repaired_first"] += self.env.now >= self.opens
+
+    def _in_use(self) -> list[float]:
+        running, cost = self.books.running, 0.0
+        if self.books.scenario.costs:
+            cost = sum(map(self._site_prices.__getitem__, running))
+            cost += self._arcs @ self._arc_prices + self._cores @ self._core_prices
+        cores, mbps = self._cores.sum(), self._arcs.sum()
+        return [len(self._stays), len(running), float(cores), float(mbps), float(cost)]
+
+    def before_change(self) -> None:
+        """Call this before the books or the chains in service change."""
+        if lasted := self._now - self._used_at:
+            pairs = zip(self._used, self._in_use(), strict=True)
+            self._used = [total + lasted * value for total, value in pairs]
+            self._used_at += lasted
+
+    def sample(self) -> None:
+        self.samples.append(self._in_use())
+        self._take_violations()
+
+    def _take_violations(self, final: bool = False) -> None:
+        loads, resources = self.network.loads, self.network.wiring.resources
+        loads.settle()
+        for each in loads.overloads:
+            if each.end is None and not final:
+                continue
+            end = self.closes if each.end is None else each.end
+            if (lasted := end - max(each.start, self.opens)) > 0:
+                name = resources[each.resource].name
+                record = self.violations.setdefault(name, [0, 0.0, 0.0])
+                record[:] = (
+                    record[0] + 1,
+                    record[1] + lasted / NS_PER_S,
+                    max(record[2], each.peak),
+                )
+        loads.overloads = list(loads.open.values())
+
+    def close(self) -> Measured:
+        self.before_change()
+        self._take_violations(final=True)
+        for chain in list(self._stays):
+            assert isinstance(chain, Guest)
+            self.part(chain)
+        for failure in list(self._episodes):
+            self.end_episode(failure)
+        return {
+            "services": {name: dict(sums) for name, sums in self.services.items()},
+            "episodes": [self._squares, self._largest],
+            "restorations": {k: dict(sums) for k, sums in self.restorations.items()},
+            "violations": self.violations,
+            "use": [total / (self.closes - self.opens) for total in self._used],
+            "samples": np.array(self.samples),
+        }

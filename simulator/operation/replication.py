@@ -1,0 +1,176 @@
+"""One stretch of operation, from an empty network to its measures."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from random import Random
+from typing import NamedTuple, cast
+
+from planning.plan import Failure, Plan
+from scenarios.errors import InputError
+from simulator.availability.replication import fail_at_random
+from simulator.engine.failures import single_failures
+from simulator.engine.lifetimes import lifetimes
+from simulator.engine.span import Steps
+from simulator.operation.books import Books
+from simulator.operation.desk import Checked, Desk
+from simulator.operation.estate import Estate
+from simulator.operation.meters import Measured, Meters
+from simulator.operation.protocol import PolicyMaker, Restorer, RestorerMaker
+from simulator.operation.restoration import Restorations
+from simulator.operation.stream import Call, calls
+from simulator.operation.wiring import (
+    Guest,
+    OpenNetwork,
+    OpenWiring,
+    possible_failures,
+)
+
+# Use is sampled so many times in the measured hours, and at most as often before.
+SAMPLES = 100
+
+
+class Task(NamedTuple):
+    policy: str
+    mode: str
+    restoring: bool
+    number: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Replicator:
+    """Runs a plan's replications. `restorer` stands in for a missing `restore`."""
+
+    plan: Plan
+    policies: Mapping[str, PolicyMaker]
+    restorer: RestorerMaker
+    seed: int
+    warm_up_ns: int
+    length_ns: int
+
+    def __call__(self, task: Task) -> Measured:
+        return Replication(self, task).run()
+
+    def sample_times(self) -> list[int]:
+        """From the start of the warm-up, where that has arrivals to show."""
+        opens, length = self.warm_up_ns, self.length_ns
+        arrivals = self.plan.scenario.arrivals
+        early = min(SAMPLES, SAMPLES * opens // length) * bool(
+            arrivals and arrivals.offers
+        )
+        return [
+            *(opens * n // early for n in range(early)),
+            *(opens + length * n // SAMPLES for n in range(SAMPLES)),
+        ]
+
+
+class Replication:
+    """The processes of one run: arrivals, failures and sampling."""
+
+    def __init__(self, setup: Replicator, task: Task) -> None:
+        plan, opens = setup.plan, setup.warm_up_ns
+        self.setup, self.scenario = setup, plan.scenario
+        self.stream = f"{setup.seed}:{task.number}"
+        # Dedicated backups that were booked within the limits can overload nothing.
+        at_risk = task.mode != "none" and (
+            plan.backup_capacity != "dedicated"
+            or (plan.scheme == "mixed" and self.scenario.planning.rules == "published")
+        )
+        given = plan.status is None and bool(plan.chains)
+        self.network = network = OpenNetwork(
+            OpenWiring(plan), task.mode, metering=at_risk or given
+        )
+        self.env, self.books = network.env, Books(network.wiring)
+        self.meters = Meters(network, self.books, opens, opens + setup.length_ns)
+        self.estate = Estate(network, self.books, self.meters)
+        rng = Random(f"{self.stream}:policy")
+        self.desk = Desk(network, self.books, rng, opens, task.policy)
+        self.restorations: Restorations | None = None
+        network.on_outage, network.on_change = self.meters.outage, self._review
+        network.on_failure = self._failure
+        self._install(plan)
+        if self.scenario.arrivals or task.restoring:
+            self._take_policy(task)
+
+    def _install(self, plan: Plan) -> None:
+        self.books.keep_instances(plan)
+        for placed in plan.chains:
+            spec = self.scenario.chain_by_id[placed.id]
+            wired = self.network.wiring.wire(spec, placed)
+            claim = self.desk.claims.of(spec, placed, wired)
+            self.estate.admit(spec, Checked(placed, wired, claim, claim))
+
+    def _take_policy(self, task: Task) -> None:
+        with self.desk.blaming("it was made"):
+            self.policy = self.setup.policies[task.policy](self.desk)
+        if not callable(getattr(self.policy, "place", None)):
+            raise InputError(f"policy {task.policy}: has no method `place(chain)`.")
+        if task.restoring and (timers := self.scenario.restoration):
+            able = hasattr(self.policy, "restore")
+            own = (
+                cast(Restorer, self.policy) if able else self.setup.restorer(self.desk)
+            )
+            self.restorations = Restorations(self.estate, self.desk, own, timers)
+
+    def run(self) -> Measured:
+        scenario, meters = self.scenario, self.meters
+        moving = scenario.arrivals or self.restorations
+        elements = dict.fromkeys(
+            possible_failures(scenario) if moving else ()
+        ) | dict.fromkeys(single_failures(self.setup.plan))
+        lives = zip(elements, lifetimes(scenario, elements), strict=True)
+        counts = fail_at_random(
+            self.network, lives, self.stream, meters.opens, meters.closes
+        )
+        self.env.process(self._arrivals())
+        self.env.process(self._sampling())
+        self.env.run(until=meters.closes)
+        return meters.close() | {"failures": sum(counts)}
+
+    def _sampling(self) -> Steps:
+        for time in self.setup.sample_times():
+            yield self.env.timeout(time - self.env.now)
+            yield self.env.timeout(0)  # Arrivals at this instant come first.
+            self.meters.sample()
+
+    def _arrivals(self) -> Steps:
+        env = self.env
+        for call in calls(self.scenario, self.stream, self.meters.opens):
+            if call.arrives > env.now:
+                yield env.timeout(call.arrives - env.now)
+            self._arrive(call)
+
+    def _arrive(self, call: Call) -> None:
+        spec, desk, meters = call.chain, self.desk, self.meters
+        sites = self.network.wiring.site_failures
+        meters.count(spec.service, "arrivals")
+        answer: Checked | str = "endpoint"
+        if desk.down.isdisjoint(sites[spec.source] + sites[spec.target]):
+            answer = desk.ask(spec, lambda: self.policy.place(spec))
+        if isinstance(answer, str):
+            meters.count(spec.service, f"blocked:{answer}")
+            return
+        meters.count(spec.service, "accepted")
+        chain = self.estate.admit(spec, answer)
+        if call.leaves < meters.closes:
+            # It is older than the next arrival's timer, so in a tie it goes first.
+            timer = self.env.timeout(call.leaves - self.env.now)
+            timer.callbacks.append(lambda _: self._depart(chain))
+
+    def _depart(self, chain: Guest) -> None:
+        self.estate.dismiss(chain)
+        if self.restorations:
+            self.restorations.forget(chain)
+            self.restorations.room_appears()
+
+    def _review(self, chains: Iterable[Guest]) -> None:
+        for chain in chains:
+            if chain.scheme != "unprotected":
+                self.meters.expose(chain, any(side.causes for side in chain.sides()))
+            if self.restorations:
+                self.restorations.review(chain)
+
+    def _failure(self, failure: Failure, starts: bool) -> None:
+        if starts:
+            self.meters.end_episode(failure)
+        elif self.restorations:
+            self.restorations.room_appears(by_repair=True)

@@ -1,0 +1,240 @@
+"""The engine's wiring and network, opened to chains that come, move and go."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from planning.plan import ChainPlan, Failure, Plan
+from scenarios.model.scenario import Chain, Scenario
+from scenarios.model.settings import Scheme
+from simulator.engine.network import Network
+from simulator.engine.span import LiveChain, Side, Span
+from simulator.engine.wiring import Route, SpanWiring, Wiring
+
+# Holds a side down while its route is changed, and for good once it is given up.
+TORN_DOWN = Failure("link", "")
+
+
+def functions_of(scenario: Scenario) -> tuple[str, ...]:
+    return tuple(sorted({f for c in scenario.every_chain for f in c.functions}))
+
+
+def possible_failures(scenario: Scenario) -> list[Failure]:
+    """Every failure that some placement could meet, in the order of a sweep."""
+    hosts = [node.id for node in scenario.nodes if node.cores]
+    names = functions_of(scenario)
+    return [
+        *(Failure("link", link.id) for link in scenario.links),
+        *(Failure("node", node.id) for node in scenario.nodes),
+        *(Failure("host", node) for node in hosts if names),
+        *(Failure("vnf", f"{name}@{node}") for node in hosts for name in names),
+        *(Failure("group", group.id) for group in scenario.risk_groups),
+    ]
+
+
+class Slot(NamedTuple):
+    """A function on a node, and its resources; -1 for a throughput that it lacks."""
+
+    function: str
+    node: int
+    requests: int
+    intake: int
+    standby_requests: int
+    standby_intake: int
+
+
+class OpenWiring(Wiring):
+    """A plan's network with no chains yet, and a slot for each function and node."""
+
+    def __init__(self, plan: Plan) -> None:
+        empty = replace(plan, chains=(), instances=())
+        super().__init__(empty, _most_mbps(plan.scenario))
+        self.function_names = functions_of(plan.scenario)
+        self.slots = [
+            self._slot(name, v, node.id)
+            for v, node in enumerate(self.scenario.nodes)
+            for name in self.function_names
+        ]
+
+    def _slot(self, name: str, v: int, node: str) -> Slot:
+        resources = []
+        for standby in (False, True):
+            resources.append(self._function_resource(name, node, standby))
+            resources.append(self.throughputs.get((name, node, standby), -1))
+        return Slot(name, v, *resources)
+
+    def direction(self, link: str, start: str) -> tuple[int, str, frozenset[Failure]]:
+        """A link's resource from one end, its far end, and what takes it down."""
+        resource, end, _, causes = self._hops[link, start]
+        return resource, end, causes
+
+    def wire(self, chain: Chain, placed: ChainPlan) -> list[SpanWiring]:
+        self._shared.clear()  # Or it would keep every route that there ever was.
+        return [SpanWiring(0, *span) for span in self.spans_of(chain, placed)]
+
+    def set_instances(self, slot: Slot, working: int, standbys: int) -> Iterator[int]:
+        """Size a slot's resources anew, and yield each."""
+        node = self.scenario.nodes[slot.node].id
+        self.instances[slot.function, node] = working
+        self.standbys[slot.function, node] = standbys
+        for standby, indices in ((False, slot[2:4]), (True, slot[4:])):
+            sized = self._sized(slot.function, node, standby)
+            for index, resource in zip(indices, sized, strict=False):
+                self.resources[index] = resource
+                yield index
+
+
+def _most_mbps(scenario: Scenario) -> float:
+    """Far more than the segments in service at once can sum to, moves included."""
+    arrivals = scenario.arrivals
+    each = [sum(chain.segment_rates_mbps) for chain in scenario.every_chain]
+    crowd = 2 * arrivals.erlangs + 100 if arrivals and arrivals.offers else 0
+    return 2 * (sum(each) + crowd * max(each, default=0))
+
+
+class Guest(LiveChain):
+    """A chain for as long as it stays, with its present placement and routes."""
+
+    __slots__ = ("placed", "wired")
+
+    def __init__(
+        self,
+        network: "OpenNetwork",
+        index: int,
+        spec: Chain,
+        placed: ChainPlan,
+        wired: Sequence[SpanWiring],
+    ) -> None:
+        scheme: Scheme = network.wiring.plan.scheme_of(placed)
+        mode = spec.mode or placed.mode or network.mode
+        super().__init__(
+            network, index, spec, scheme, "none" if scheme == "unprotected" else mode
+        )
+        self.placed, self.wired = placed, wired
+        self.since = network.env.now
+
+    def sides(self) -> Iterator[Side]:
+        return (side for span in self.spans for side in span.sides)
+
+
+class _Nobody(LiveChain):
+    """Takes over the spans that are given up, whose timers may still be running."""
+
+    def __init__(self) -> None:
+        self.down = self.seen_at = 0
+
+    def book(self, now: int) -> None:
+        pass
+
+
+class OpenNetwork(Network):
+    """A network that starts empty. `down` has the failures under way.
+
+    `on_change(chains)` hears of the chains that a failure, a detection or a repair
+    has just touched; `on_failure(failure, starts)` of the failure itself.
+    """
+
+    wiring: OpenWiring
+
+    def __init__(self, wiring: OpenWiring, mode: str, *, metering: bool) -> None:
+        super().__init__(wiring, mode)
+        self.mode = mode
+        self.metering = metering or self.shared_processing
+        # Dictionaries keep the order of lists, and let a side leave at no cost.
+        self._index: dict[Failure, Any] = defaultdict(dict)
+        self.broken_by = self._index
+        self.down: dict[Failure, None] = {}
+        self.on_change: Callable[[Iterable[Any]], None] = lambda chains: None
+        self.on_failure: Callable[[Failure, bool], None] = lambda *_: None
+        self._nobody = _Nobody()
+
+    def admit(self, chain: Guest) -> None:
+        chain.spans = [self._start(chain, wired) for wired in chain.wired]
+
+    def dismiss(self, chain: Guest) -> None:
+        for span in chain.spans:
+            self._stop(span)
+
+    def rewire(self, chain: Guest, wired: Sequence[SpanWiring]) -> None:
+        """Put the chain on these spans. Sides that stay the same are not disturbed."""
+        old = {span.name: span for span in chain.spans}
+        spans = []
+        for new in wired:
+            if (span := old.pop(new.name, None)) is None:
+                span = self._start(chain, new)
+            for side, route in zip(span.sides, new[2:], strict=False):
+                if route is not None and route != side.route:
+                    self._reroute(side, route)
+            spans.append(span)
+        for span in old.values():
+            self._stop(span)
+        chain.spans, chain.wired = spans, wired
+
+    def _start(self, chain: Guest, wired: SpanWiring) -> Span:
+        span = Span(chain, 0, wired)
+        for side in span.sides:
+            if self.metering and side.sending:
+                self.loads.add(side.route)
+            self._enter(side)
+        return span
+
+    def _stop(self, span: Span) -> None:
+        span.chain.book(self.env.now)
+        span.chain.down -= not span.up
+        span.chain = self._nobody
+        for side in span.sides:
+            self._leave(side)
+        super().fail(TORN_DOWN, announced=True, among=span.sides)
+
+    def _reroute(self, side: Side, route: Route) -> None:
+        among = [side]
+        super().fail(TORN_DOWN, announced=True, among=among)
+        super().repair(side.causes[:-1], among)
+        self._leave(side)
+        side.follow(route)
+        self._enter(side)
+        super().repair([TORN_DOWN], among)
+
+    def _enter(self, side: Side) -> None:
+        index, causes = self._index, side.route.broken_by
+        for failure in causes:
+            index[failure][side] = None
+        if not causes.isdisjoint(self.down):
+            for failure in filter(causes.__contains__, self.down):
+                super().fail(failure, announced=True, among=[side])
+
+    def _leave(self, side: Side) -> None:
+        index = self._index
+        for failure in side.route.broken_by:
+            del index[failure][side]
+
+    def fail(
+        self,
+        failure: Failure,
+        *,
+        announced: bool = False,
+        among: Sequence[Side] | None = None,
+    ) -> None:
+        self.down[failure] = None
+        self.on_failure(failure, True)
+        super().fail(failure, announced=announced)
+        self._tell(self._index[failure])
+
+    def _time_out(self, sides: list[Side], began: int) -> None:
+        super()._time_out(sides, began)
+        self._tell(sides)
+
+    def repair(
+        self, failures: Iterable[Failure], among: Sequence[Side] | None = None
+    ) -> None:
+        for failure in failures:
+            super().repair([failure])
+            del self.down[failure]
+            self._tell(self._index[failure])
+            self.on_failure(failure, False)
+
+    def _tell(self, sides: Iterable[Side]) -> None:
+        chains = dict.fromkeys(side.span.chain for side in sides)
+        chains.pop(self._nobody, None)
+        self.on_change(chains)
