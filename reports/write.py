@@ -17,13 +17,24 @@ from scenarios.files.atomic import write_text
 from scenarios.model.scenario import Scenario
 from scenarios.model.settings import PLAN_SCHEMES
 from simulator.storage.csv_file import write_csv
-from simulator.storage.store import load_availability, load_drills, load_results
+from simulator.storage.store import (
+    OPERATION,
+    SWEEP,
+    load_availability,
+    load_drills,
+    load_operations,
+    load_results,
+)
 from simulator.sweep.result import Results
 
 
 def build_report(folder: Path) -> Path:
     """Make the report from the results saved in `folder`, and return its page."""
-    return write_report(load_results(folder), folder)
+    folder = Path(folder)
+    only_operated = (
+        OPERATION.manifest(folder).exists() and not SWEEP.manifest(folder).exists()
+    )
+    return write_report([] if only_operated else load_results(folder), folder)
 
 
 def write_report(
@@ -36,16 +47,20 @@ def write_report(
 def contents_of(
     results: Sequence[Results], folder: Path, *, command: str = ""
 ) -> Contents:
-    """The sweeps, with the years and drills that are saved beside them."""
+    """The sweeps, with the years, drills and operation that are saved beside them."""
     folder, results = Path(folder), in_order(results)
-    _check(results, folder)
+    operations = load_operations(folder)
+    if results or not operations:
+        _check(results, folder)
     availability = sorted(
         load_availability(folder), key=lambda each: PLAN_SCHEMES.index(each.plan.scheme)
     )
     drills = load_drills(folder)
     commands = [command or each.command for each in results]
     commands += [each.command for each in availability] + [d.command for d in drills]
+    commands += [each.command for each in operations]
     return Contents(
+        operations=operations,
         results=results,
         availability=availability,
         drills=drills,
@@ -54,6 +69,14 @@ def contents_of(
 
 
 def write_contents(contents: Contents, folder: Path) -> Path:
+    if contents.results:
+        _write_tables(contents, folder)
+    pictures = save_figures(contents, folder / "figures")
+    write_text(folder / "report.html", render_page(contents, pictures))
+    return folder / "report.html"
+
+
+def _write_tables(contents: Contents, folder: Path) -> None:
     runs = contents.runs
     write_csv(summarise(contents.results, runs), folder / "summary.csv")
     write_csv(site_needs(runs), folder / "build_sites.csv")
@@ -65,9 +88,6 @@ def write_contents(contents: Contents, folder: Path) -> Path:
     else:
         with suppress(OSError):
             (folder / "service_levels.csv").unlink()
-    pictures = save_figures(contents, folder / "figures")
-    write_text(folder / "report.html", render_page(contents, pictures))
-    return folder / "report.html"
 
 
 def _check(results: Sequence[Results], folder: Path) -> None:

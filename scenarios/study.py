@@ -21,6 +21,7 @@ from scenarios.load import (
     scenario_from_dict,
     starter_scenario_text,
 )
+from scenarios.model.operations import Hours
 from scenarios.model.scenario import Scenario
 from scenarios.model.settings import (
     SCHEMES,
@@ -43,6 +44,7 @@ RESERVED = (
     *("promised_failures", "starving_failures", "slowing_failures", "metric", "runs"),
     *("optimal", "feasible", "infeasible", "unknown", "n", "mean", "error", "low"),
     *("high", "position", "at", "bound_mbps", "least_bandwidth_proved"),
+    "arrivals_measured",
 )
 Level = str | float | int | bool
 Metric = Literal[
@@ -64,6 +66,13 @@ Metric = Literal[
     "mean_downtime_s_per_year",
     "worst_downtime_s_per_year",
     "chains_off_target",
+    "blocking",
+    "operating_downtime_s_per_year",
+    "without_backup_share",
+    "restorations",
+    "mean_cores",
+    "mean_reserved_mbps",
+    "mean_cost",
 ]
 
 
@@ -81,6 +90,7 @@ class StudyFile(Section):
     method: Literal["auto", "ilp", "heuristic"] = "auto"
     time_limit_s: Positive = 60
     mode: Mode | None = None
+    hours: Hours | None = None
     x: str | None = None
     figures: tuple[Metric, ...] = (
         "active_nodes",
@@ -268,8 +278,9 @@ def _points(
             scenario = scenario_from_dict(
                 _seeded(data, seed), origin=origin, folder=folder
             )
-            if not scenario.chains:
-                raise InputError(f"{origin}: has no chains to plan.")
+            if not (scenario.every_chain if settings.hours else scenario.chains):
+                hint = " To run its arrivals, give `hours`." * bool(scenario.arrivals)
+                raise InputError(f"{origin}: has no chains to plan.{hint}")
             points += [
                 Point(levels, seed, s, scenario)
                 for s in dict.fromkeys(settings.schemes)

@@ -17,6 +17,7 @@ from scenarios.load import scenario_from_dict
 from scenarios.model.settings import Mode, PlanScheme
 from scenarios.schema.dump import scenario_to_dict
 from scenarios.study import Point, StudyFile
+from simulator.engine.clock import S_PER_YEAR
 from simulator.sweep.result import Results
 from simulator.sweep.run import simulate
 from simulator.verdict.judge import judge
@@ -31,6 +32,7 @@ class Task(NamedTuple):
     method: Method
     time_limit_s: float
     mode: Mode | None
+    hours: float | None = None
 
 
 def task_of(point: Point, settings: StudyFile) -> Task:
@@ -41,7 +43,8 @@ def task_of(point: Point, settings: StudyFile) -> Task:
     """
     scenario = point.scenario
     kinds = [
-        scenario.function(f) for f in {f for c in scenario.chains for f in c.functions}
+        scenario.function(f)
+        for f in {f for c in scenario.every_chain for f in c.functions}
     ]
     ample = max(
         1, sum(sorted(kind.cores * kind.most_instances for kind in kinds if kind.cores))
@@ -63,13 +66,18 @@ def task_of(point: Point, settings: StudyFile) -> Task:
         settings.method,
         settings.time_limit_s,
         settings.mode,
+        settings.hours,
     )
 
 
 def run_point(task: Task) -> dict[str, Any]:
     """The point's `row` of the table and, if it breaks its promise, its `plan`."""
+    scenario = scenario_from_dict(task.scenario)
+    if not scenario.chains:
+        empty = Plan(scheme=task.scheme, scenario=scenario)
+        return {"row": {"status": ""} | _operated(empty, task), "plan": None}
     plan = solve(
-        scenario_from_dict(task.scenario),
+        scenario,
         task.scheme,
         method=task.method,
         time_limit_s=task.time_limit_s,
@@ -83,9 +91,28 @@ def run_point(task: Task) -> dict[str, Any]:
         "solve_s": round(plan.solve_s or 0, 3),
     }
     if plan.found:
-        row |= _planned(plan) | _simulated(plan, task.mode)
+        row |= _planned(plan) | _simulated(plan, task.mode) | _operated(plan, task)
     broken = row.get("promise") == "broken" and len(plan.chains) <= 20
     return {"row": row, "plan": plan_to_dict(plan) if broken else None}
+
+
+def _operated(plan: Plan, task: Task) -> dict[str, Any]:
+    """One replication, since a study's seeds are its replications."""
+    if task.hours is None:
+        return {}
+    from chainproof.operation import run_plan
+    from simulator.operation.run import timing_of
+
+    timing, mode = timing_of(plan.scenario, task.hours, 1), task.mode or "1:1"
+    result = run_plan(plan, timing, seed=task.seed, mode=mode, compare=False)
+    (row,) = result.summary.to_dict("records")
+    same = ("restorations", "without_backup_share", "mean_cores", "mean_reserved_mbps")
+    return {
+        "arrivals_measured": row["arrivals"],
+        "blocking": 1 - row["acceptance"],
+        "operating_downtime_s_per_year": (1 - row["availability"]) * S_PER_YEAR,
+        **{name: row[name] for name in (*same, "mean_cost")},
+    }
 
 
 def _hops(copies: list[Copy]) -> float | None:

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import pandas as pd
 from matplotlib.figure import Figure
 
-from reports.figures import figure_data, plots, timeline
+from reports.figures import figure_data, operation, plots, timeline
 from reports.figures.style import figure_style, save_figure
 from reports.measures.contents import Contents
+from reports.measures.operation import compared, use_over_time
 from reports.measures.runs import one_per_scheme
 from reports.measures.weak_points import weak_points
 from reports.words import currency
@@ -28,6 +29,9 @@ TITLES = {
     "heat-map": "Each chain under each failure",
     "single-points": "Traffic at risk",
     "availability": "Downtime of the worst chain",
+    "operation-blocking": "Customers turned away",
+    "operation-downtime": "Downtime in operation",
+    "operation-use": "Use over time",
 }
 
 
@@ -91,6 +95,31 @@ def _recipes(contents: Contents) -> Iterator[_Recipe]:
             partial(plots.downtime, confidence=contents.availability[0].confidence),
             "The chain that is calculated to be each plan's least available.",
         )
+    if contents.operations:
+        yield from _operation_recipes(contents)
+
+
+def _operation_recipes(contents: Contents) -> Iterator[_Recipe]:
+    rows = compared(contents.operations)
+    interval = f"Lines are {contents.operations[0].confidence:.0%} intervals."
+    yield _Recipe(
+        "operation-blocking",
+        rows.dropna(subset="blocked"),
+        operation.blocking,
+        f"Arrivals that could not be placed under the scheme's rules. {interval}",
+    )
+    yield _Recipe(
+        "operation-downtime",
+        rows.dropna(subset="down"),
+        operation.downtime,
+        f"{interval} They are wide where the hours held few failures.",
+    )
+    yield _Recipe(
+        "operation-use",
+        use_over_time(contents.operations),
+        operation.use,
+        "The mean of the replications, under the default policy.",
+    )
 
 
 def _cost_recipes(contents: Contents) -> Iterator[_Recipe]:

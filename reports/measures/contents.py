@@ -10,6 +10,7 @@ from reports.measures.runs import Run, runs_of
 from scenarios.model.scenario import Scenario
 from simulator.availability.result import Availability
 from simulator.drills.result import DrillResult
+from simulator.operation.result import Operation
 from simulator.sweep.result import Results
 
 
@@ -21,14 +22,17 @@ class Contents:
     availability: Sequence[Availability] = ()
     drills: Sequence[DrillResult] = ()
     commands: Sequence[str] = ()
+    operations: Sequence[Operation] = ()
 
     @property
     def scenario(self) -> Scenario:
-        return self.results[0].plan.scenario
+        return self.plans[0].scenario
 
     @property
     def plans(self) -> list[Plan]:
-        return [each.plan for each in self.results]
+        """Those swept or, in a folder with no sweep, those operated."""
+        swept = [each.plan for each in self.results]
+        return swept or [each.plan for each in self.operations]
 
     @cached_property
     def runs(self) -> list[Run]:
@@ -41,4 +45,6 @@ class Contents:
     @property
     def advised(self) -> Run | None:
         """The run that the headline names; None if no scheme has a plan."""
+        if not self.results:
+            return None
         return self.headline.choice.run if self.headline.choice else None

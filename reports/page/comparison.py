@@ -1,5 +1,6 @@
 """The verdict's table: a column for each scheme, and a row for each question."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -27,6 +28,8 @@ from reports.words import (
 from scenarios.files.error_list import counted, joined
 from scenarios.model.settings import MODES
 from simulator.engine.failures import promised_kinds
+from simulator.headroom.measure import headroom_of
+from simulator.headroom.result import factor_text
 
 MODE_MEANINGS = {"1+1": "both sides always send", "1:1": "the backup waits, idle"}
 PROMISED_NAMES = {
@@ -118,6 +121,8 @@ def _worst_questions(runs: Runs) -> Iterator[Question]:
         yield "Link load", "share of capacity carried", _load
     if any(run.largest_need for run in runs):
         yield "Link capacity needed", "where none is given", _need
+    if _has_limits(runs[0].plan):
+        yield "Room to grow", "factor on all rates", _growth
 
 
 def _proof(plan: Plan, objective: str) -> str:
@@ -289,6 +294,31 @@ def _need(own: Runs) -> Cell:
         return Cell()
     run, case = max(cases, key=lambda pair: pair[1].value)
     return _linked(Cell(rate(case.value)), run, case)
+
+
+def _has_limits(plan: Plan) -> bool:
+    scenario = plan.scenario
+    return any(link.capacity_mbps < math.inf for link in scenario.links) or any(
+        function.throughput_mbps for function in scenario.functions.values()
+    )
+
+
+def _growth(own: Runs) -> Cell:
+    """How far the plan's routes and instances keep its promise, and what fills first."""
+    room = headroom_of(own[0].results)
+    if room.status == "broken":
+        return Cell("none", "its promise is broken at any rate")
+    if (first := room.bottleneck) is None:
+        return Cell("unlimited")
+    name = first.resource.removesuffix(":throughput")
+    when = failure_name(first.kind, first.element) + " down" * (first.kind != "none")
+    return Cell(
+        f"{factor_text(first.factor)} times",
+        "as far as tried" * bool(room.untested),
+        tone="bad" if first.factor < 1 - 1e-6 else "",
+        cause=f"{name} fills first, {when}",
+        href=address(own[0].scheme, first.mode, first.kind, first.element, ""),
+    )
 
 
 def _promise(own: Runs) -> Cell:

@@ -16,12 +16,14 @@ from reports.figures.gallery import Picture
 from reports.figures.style import SCHEME_COLOURS
 from reports.measures.advice import cheapest_means
 from reports.measures.contents import Contents
+from reports.measures.operation import findings
 from reports.measures.runs import one_per_scheme
 from reports.measures.weak_points import weak_points
 from reports.page import explorer
 from reports.page.assumptions import assumptions
 from reports.page.build_tables import build_tables
 from reports.page.comparison import comparison
+from reports.page.operation_tables import operation_tables
 from reports.page.sweep_tables import sweep_tables
 from reports.page.table import MOST_ROWS, Table
 from reports.page.years_and_drills import availability_table, drill_table
@@ -71,6 +73,8 @@ def _tables(contents: Contents) -> dict[str, Table]:
         tables += build_tables(contents.runs, contents.advised)
     if contents.availability:
         tables.append(availability_table(contents.availability))
+    if contents.operations:
+        tables += operation_tables(contents.operations)
     if contents.drills:
         tables.append(drill_table(contents.drills))
     return {table.name: table for table in tables if len(table.rows)}
@@ -109,6 +113,7 @@ def _environment() -> Environment:
         words=words,
         cheapest_means=cheapest_means,
         counted=counted,
+        findings=findings,
         listed=listed,
         address=explorer.address,
         version=VERSION,

@@ -43,6 +43,15 @@ AXIS_LABELS = {
     "mean_downtime_s_per_year": "Mean chain's downtime (s a year)",
     "worst_downtime_s_per_year": "Worst chain's downtime (s a year)",
     "chains_off_target": "Chains that miss a target",
+    "blocking": "Arrivals blocked",
+    "operating_downtime_s_per_year": "Downtime in operation (s a year)",
+    "without_backup_share": "Time without a backup",
+    "restorations": "Restorations",
+    "mean_cores": "Mean cores",
+    "mean_reserved_mbps": "Mean reserved bandwidth (Mbit/s)",
+    "mean_cost": "Mean cost",
+    "arrivals.per_hour": "Arrivals an hour",
+    "arrivals.holding_hours": "Mean stay (hours)",
     "planning.max_active_nodes": "Most active nodes allowed",
     "network.defaults.cores": "Cores per node",
     "network.defaults.capacity_mbps": "Link capacity (Mbit/s)",
@@ -69,11 +78,13 @@ def save_study_figures(
     )
     levels = list(summary[x].unique())
     hues = {level: colours[level] for level in summary[hue].unique()}
+    # With arrivals alone nothing was planned, and there are no statuses to show.
+    planned = bool(summary[list(STATUSES)].to_numpy().any())
     paths = []
     for page, start in enumerate(range(0, len(groups), PANELS_PER_FIGURE), 1):
         shown = groups[start : start + PANELS_PER_FIGURE]
         with figure_style():
-            figure, axes = _frame(len(shown), len(hues), share_y)
+            figure, axes = _frame(len(shown), len(hues) * planned, share_y)
             figure.suptitle(label(title, 90), x=0.01, ha="left")
             for (keys, rows), (plot, strip) in zip(shown, axes, strict=True):
                 named = zip(panels, keys, strict=True)
@@ -82,11 +93,13 @@ def save_study_figures(
                 plot.set_title("\n".join(lines), fontweight="normal", fontsize=10)
                 rows = rows.assign(position=rows[x].map(levels.index))
                 _draw_means(plot, rows, hue, hues)
-                _draw_statuses(strip, rows, hue, list(hues))
+                _draw_statuses(
+                    strip, rows if planned else rows[:0], hue, list(hues) * planned
+                )
                 _label_x(strip, x, levels)
             for plot, _ in axes:
                 _scale_y(plot, [p for p, _ in axes] if share_y else [plot])
-            _add_legend(figure, hues)
+            _add_legend(figure, hues, planned)
         paths += save_figure(figure, folder, name if page == 1 else f"{name}-{page}")
     return paths
 
@@ -146,7 +159,7 @@ def _draw_means(
                 ax=plot,
             )
     metric = rows["metric"].iloc[0]
-    if metric.endswith("utilisation"):
+    if metric.endswith(("utilisation", "blocking", "share")):
         plot.yaxis.set_major_formatter(PercentFormatter(1))
     elif rows["mean"].max() >= 10_000:
         plot.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
@@ -165,7 +178,7 @@ def _draw_statuses(strip: Axes, rows: pd.DataFrame, hue: str, hues: list[str]) -
         )
         left = left + width
     strip.set_yticks(range(len(hues)), hues, fontsize=8)
-    strip.set_ylim(len(hues) - 0.5, -0.5)
+    strip.set_ylim(max(1, len(hues)) - 0.5, -0.5)
     strip.grid(False)
     sns.despine(ax=strip, left=True, bottom=True)
 
@@ -182,7 +195,7 @@ def _label_x(strip: Axes, x: str, levels: list[object]) -> None:
     strip.set(xlim=(-0.5, len(levels) - 0.5), xlabel=AXIS_LABELS.get(x, label(x, 50)))
 
 
-def _add_legend(figure: Figure, hues: Mapping[str, str]) -> None:
+def _add_legend(figure: Figure, hues: Mapping[str, str], planned: bool) -> None:
     series = [
         Line2D([], [], color=colour, marker=_marker(level, index), label=level)
         for index, (level, colour) in enumerate(hues.items())
@@ -211,6 +224,9 @@ def _add_legend(figure: Figure, hues: Mapping[str, str]) -> None:
         ),
         Line2D([], [], linestyle="", label="Strips: how the runs of each point ended"),
     ]
+    if not planned:
+        figure.legend(handles=[*series, marks[0]], loc="outside lower center", ncols=3)
+        return
     # The legend fills its columns in turn, so they are made equally long.
     blank, rows = (
         Line2D([], [], linestyle="", label=" "),

@@ -35,6 +35,9 @@ MEASURES: Mapping[str, type] = {
     "mean_downtime_s_per_year": float,
     "worst_downtime_s_per_year": float,
     "chains_off_target": float,
+    **dict.fromkeys(["arrivals_measured", "blocking", "restorations"], float),
+    **dict.fromkeys(["operating_downtime_s_per_year", "without_backup_share"], float),
+    **dict.fromkeys(["mean_cores", "mean_reserved_mbps", "mean_cost"], float),
 }
 
 

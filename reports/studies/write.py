@@ -29,8 +29,11 @@ def write_study(study: Study, table: pd.DataFrame, folder: Path) -> None:
     x = x_factor(study)
     panels = [name for name in study.factors if name != x]
     metrics: Sequence[str] = study.settings.figures
-    if "figures" not in study.settings.model_fields_set and table["cost_total"].count():
-        metrics = ("cost_total", *metrics)
+    if "figures" not in study.settings.model_fields_set:
+        if study.settings.hours:
+            metrics = ("blocking", "operating_downtime_s_per_year")
+        elif table["cost_total"].count():
+            metrics = ("cost_total", *metrics)
     summaries = [
         summarise(table, [*study.factors, "scheme"], metric)
         for metric in dict.fromkeys(metrics or ("active_nodes",))

@@ -125,7 +125,7 @@ class Totals:
         low, high = self._availability_interval(wholes, use["chains"])
         yield {
             **_served(wholes),
-            "status": self.setup.plan.status or "given",
+            "status": self.setup.plan.status or "",
             "restorations": moves["restorations"],
             "availability_low": low,
             "availability_high": high,

@@ -63,6 +63,10 @@ def execute(args: argparse.Namespace) -> int:
             wrote = "study.csv, study_summary.csv and figures"
     counts = {status: table["status"] == status for status in STATUSES}
     counts["promise broken"] = table["promise"] == "broken"
+    if table["arrivals_measured"].count():
+        counts = {name: runs for name, runs in counts.items() if runs.any()}
+        counts["arrivals"] = table["arrivals_measured"]
+        counts["blocked"] = (table["blocking"] * table["arrivals_measured"]).round()
     out.print(f"{len(table):,} runs:")
     print_table(
         table.assign(**counts)

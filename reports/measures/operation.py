@@ -1,0 +1,76 @@
+"""The runs of a network in operation, side by side."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from reports.words import number, percent, run_name
+from simulator.engine.clock import S_PER_YEAR
+from simulator.operation.result import DEFAULT_POLICY, Operation
+
+KEY = ["scheme", "mode", "policy", "restoration"]
+MIN_PER_YEAR = S_PER_YEAR / 60
+
+
+def stacked(results: Sequence[Operation], name: str) -> pd.DataFrame:
+    """One table of all the schemes that ran, with each row's `run` in words."""
+    frames = [getattr(each, name) for each in results if each.plan.found]
+    frames = [frame for frame in frames if len(frame)] or [
+        getattr(results[0], name)[:0]
+    ]
+    rows = pd.concat(frames, ignore_index=True)
+    names = [
+        run_name(scheme, mode) + f", {policy}" * (policy != DEFAULT_POLICY)
+        for scheme, mode, policy in zip(
+            rows["scheme"], rows["mode"], rows["policy"], strict=True
+        )
+    ]
+    restored = rows["restoration"].map({True: "yes", False: "no"})
+    return rows.assign(name=names, restored=restored)
+
+
+def compared(results: Sequence[Operation]) -> pd.DataFrame:
+    """Blocking in percent, and the mean chain's downtime in minutes a year."""
+    rows = stacked(results, "runs")
+    rows = rows.iloc[pd.factorize(rows["name"])[0].argsort(kind="stable")]
+    seconds = 3600 * rows["chain_hours"].where(rows["chain_hours"] > 0)
+    return rows.assign(
+        blocked=100 * (1 - rows["acceptance"]),
+        blocked_low=100 * (1 - rows["acceptance_high"]),
+        blocked_high=100 * (1 - rows["acceptance_low"]),
+        down=MIN_PER_YEAR * (1 - rows["availability"]),
+        down_low=MIN_PER_YEAR * (1 - rows["availability_high"]),
+        down_high=MIN_PER_YEAR * (1 - rows["availability_low"]),
+        down_inner=MIN_PER_YEAR * (rows["downtime_s"] - rows["endpoint_s"]) / seconds,
+    )
+
+
+def use_over_time(results: Sequence[Operation]) -> pd.DataFrame:
+    """The default policy under the scenario's own settings, in one mode a scheme."""
+    rows = stacked(results, "use")
+    restoring = results[0].plan.scenario.restoration is not None
+    rows = rows[(rows["policy"] == DEFAULT_POLICY) & (rows["restoration"] == restoring)]
+    return rows[rows["mode"] == rows.groupby("scheme")["mode"].transform("last")]
+
+
+def findings(results: Sequence[Operation]) -> list[str]:
+    """For each scheme, what it turned away and what restoration changed."""
+    rows = compared(results)
+    rows = rows[rows["policy"] == DEFAULT_POLICY]
+    sentences = []
+    for _, own in rows.groupby("scheme", sort=False):
+        own = own[own["mode"] == own["mode"].iloc[-1]]
+        first, parts = own.iloc[0], []
+        if first["arrivals"]:
+            parts.append(
+                f"turned away {percent(1 - first['acceptance'], 1)} of the arrivals"
+            )
+        if first["chain_hours"]:
+            minutes = [number(value, 1) for value in own["down_inner"]]
+            without = f" ({minutes[1]} without restoration)" if minutes[1:] else ""
+            parts.append(
+                f"left the mean chain down {minutes[0]} minutes a year{without}"
+            )
+        if parts:
+            sentences.append(f"{first['name']} {', and '.join(parts)}.")
+    return sentences
