@@ -75,7 +75,10 @@ def run_point(task: Task) -> dict[str, Any]:
     scenario = scenario_from_dict(task.scenario)
     if not scenario.chains:
         empty = Plan(scheme=task.scheme, scenario=scenario)
-        return {"row": {"status": ""} | _operated(empty, task), "plan": None}
+        return {
+            "row": {"status": "", "promise": ""} | _operated(empty, task),
+            "plan": None,
+        }
     plan = solve(
         scenario,
         task.scheme,

@@ -1,7 +1,7 @@
 """A chain goes where it adds the least bandwidth or, under `cost`, the least cost."""
 
 import math
-from collections.abc import Callable, Sequence, Set
+from collections.abc import Callable, Collection, Sequence, Set
 from dataclasses import replace
 
 from planning.admission.mirror import Mirror, OpenProblem, View
@@ -94,21 +94,24 @@ class Cheapest:
             self.mirror.limit[arc] = -math.inf
         return over is None
 
-    def _beside(self, form: Demand, other: Route, side: int) -> Route | None:
+    def _beside(
+        self, form: Demand, other: Route, side: int, barred: Collection[int] = ()
+    ) -> Route | None:
         """The cheapest route for a side that stays clear of the other."""
         form = form if side else replace(form, backup="dedicated")
-        way = self.placer.backup(form, other, self.placer.terms)
+        way = self.placer.backup(form, other, self.placer.terms, barred)
         return way.route if way else None
 
     def _mend_side(self, form: Demand, old: Embedding, side: int) -> bool:
         for _ in self.placer.ways_to_host(form):
-            tried = None
-            for _ in range(RETRIES):
-                if (route := self._beside(form, old[1 - side], side)) in (None, tried):
+            tried, barred = None, set[int]()
+            for _ in range(RETRIES + len(form.functions)):
+                route = self._beside(form, old[1 - side], side, barred)
+                if route is None or route == tried:
                     break
-                assert route is not None
                 if self._fits(form, (old[0], route) if side else (route, old[1])):
                     return True
+                self.placer.narrow(form, [route], barred)
                 tried = route
         return False
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from operator import sub
 from random import Random
 
 import numpy as np
@@ -18,6 +19,8 @@ from planning.pricing.router import Router, Stops
 from planning.pricing.tariff import Tariff
 from planning.pricing.walks import Walks
 from planning.problem.demand import Demand
+from planning.problem.risks import LINK
+from planning.problem.route import Route
 
 BRANCHES = 8
 NEVER = Deadline(math.inf)
@@ -77,13 +80,63 @@ class LivePlacer(Placer):
         """Whether some form fits; the mirror then has the placement."""
         if len(forms) == 1 and self._straight.fits(forms[0]):
             return True
-        if any(self.place_form(forms, self.terms) for _ in self.ways_to_host(forms[0])):
-            return True
+        if not (forms := [form for form in forms if self._ends_have_room(form)]):
+            return False
+        for _ in self.ways_to_host(forms[0]):
+            if not self.together and self._spread(forms):
+                return True
+            if self.place_form(forms, self.terms):
+                return True
         if self.together:
             return False
         sites = Sites(self.ledger, self.terms.sites.tolist(), {})
         hopeful = (form for form in forms if self._has_hosts(form))
         return any(self.embedder.place(form, sites, rounds=3) for form in hopeful)
+
+    def _spread(self, forms: Sequence[Demand]) -> bool:
+        """The search prices each function alone, so it may overfill sites at first."""
+        ledger = self.ledger
+        self.router.room = list(map(sub, ledger.limit, ledger.links.total))
+        barred: set[int] = set()
+        while True:
+            form, found = self._cheapest(forms, self.terms, barred)
+            if found.embedding is None:
+                return False
+            if ledger.try_add(form, found.embedding) is None:
+                return True
+            if not self.narrow(form, found.embedding, barred):
+                return False
+
+    def narrow(self, form: Demand, routes: Sequence[Route], barred: set[int]) -> bool:
+        """Keep the first functions where they fit, and bar the one that does not.
+
+        It says whether that added to `barred`.
+        """
+        quotes, width = Quotes(self.ledger, form, self._least_weight), self.ledger.width
+        counts, before = [quotes.fitting(route.hosts) for route in routes], len(barred)
+        if (kept := min(counts)) == len(form.functions):
+            return False
+        for route, count in zip(routes, counts, strict=True):
+            barred.update(self.ledger.slots(form, route.hosts)[count : count + 1])
+        for function in set(form.functions[:kept]):
+            at = [k for k, f in enumerate(form.functions[:kept]) if f == function]
+            others = set(self.problem.nodes) - {r.hosts[k] for r in routes for k in at}
+            barred.update(v * width + function for v in others)
+        return len(barred) > before
+
+    def _ends_have_room(self, form: Demand) -> bool:
+        """Many blocked chains fail here, which saves a fruitless search."""
+        apart = LINK in form.risks.apart and not form.exempt
+        least = form.sides if apart and form.backup == "dedicated" else 1
+        out, has_room, rate = (
+            self.problem.graph.out,
+            self.ledger.has_room,
+            min(form.rates),
+        )
+        return all(
+            sum(has_room(arc ^ inwards, rate) for arc, _ in out[end]) >= least
+            for inwards, end in enumerate((form.source, form.target))
+        )
 
     def _has_hosts(self, form: Demand) -> bool:
         """Whether each function, by itself, has a site for each copy."""

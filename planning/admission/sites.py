@@ -61,31 +61,52 @@ class Quotes:
             for function, rates in asked.items()
         ]
 
+    def _free_cores(self, v: int) -> float:
+        problem = self.problem
+        return (
+            problem.cores[v] * (1 + ROUNDING)
+            - self.mirror.cores[v] / problem.units.cores
+        )
+
+    def _more(self, need: Need, v: int) -> float:
+        """The instances that the node would have to start; inf if it may not."""
+        mirror, trigger = self.mirror, self.trigger
+        function, requests, rate, most_requests, throughput, _, most = need
+        slot, used = v * mirror.width + function, 0.0
+        if most_requests < math.inf:
+            used = mirror.requests.with_added(slot, requests, trigger) / most_requests
+        if throughput < math.inf:
+            used = max(used, mirror.intake.with_added(slot, rate, trigger) / throughput)
+        needed = math.ceil(used * (1 - ROUNDING)) or 1
+        if needed > most or slot in self.closed:
+            return math.inf
+        return max(0, needed - mirror.counts[slot])
+
     def at(self, v: int) -> float:
         """The price of the instances and site that it would add; inf if none fit."""
-        mirror, problem, trigger = self.mirror, self.problem, self.trigger
-        first, counts = v * mirror.width, mirror.counts
-        idle = not any(counts[first : first + mirror.width])
-        if not problem.may_host(self.demand, v) or (idle and mirror.is_full):
+        mirror = self.mirror
+        idle = not any(mirror.counts[v * mirror.width : (v + 1) * mirror.width])
+        if not self.problem.may_host(self.demand, v) or (idle and mirror.is_full):
             return math.inf
-        free = problem.cores[v] * (1 + ROUNDING) - mirror.cores[v] / problem.units.cores
-        cores = started = 0.0
+        free, cores, started = self._free_cores(v), 0.0, 0.0
         for position, need in enumerate(self._needs):
-            function, requests, rate, most_requests, throughput, size, most = need
-            slot, used = first + function, 0.0
-            if most_requests < math.inf:
-                used = (
-                    mirror.requests.with_added(slot, requests, trigger) / most_requests
-                )
-            if throughput < math.inf:
-                used = max(
-                    used, mirror.intake.with_added(slot, rate, trigger) / throughput
-                )
-            needed = math.ceil(used * (1 - ROUNDING)) or 1
-            if (more := needed - counts[slot]) > 0:
-                cores, started = cores + more * size, started + more
-            if needed > most or cores > free or slot in self.closed:
-                self.crowded |= position > 0
-                return math.inf
+            if more := self._more(need, v):
+                cores, started = cores + more * need.cores, started + more
+                if more == math.inf or cores > free:
+                    self.crowded |= position > 0
+                    return math.inf
         prices = mirror.prices
         return cores * prices.core[v] + idle * prices.site[v] + started * self._nudge
+
+    def fitting(self, hosts: Sequence[int]) -> int:
+        """How many of a copy's first functions fit on these hosts together."""
+        needs = {need.function: need for need in self._needs}
+        placed = list(zip(self.demand.functions, hosts, strict=True))
+        free = {v: self._free_cores(v) for v in hosts}
+        for position, (function, v) in enumerate(placed):
+            if (function, v) not in placed[:position]:
+                more = self._more(needs[function], v)
+                free[v] -= more * needs[function].cores
+                if more == math.inf or free[v] < 0:
+                    return position
+        return len(hosts)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from reports.words import number, percent, run_name
+from reports.words import duration, percent, run_name
 from simulator.engine.clock import S_PER_YEAR
 from simulator.operation.result import DEFAULT_POLICY, Operation
 
@@ -66,11 +66,9 @@ def findings(results: Sequence[Operation]) -> list[str]:
                 f"turned away {percent(1 - first['acceptance'], 1)} of the arrivals"
             )
         if first["chain_hours"]:
-            minutes = [number(value, 1) for value in own["down_inner"]]
-            without = f" ({minutes[1]} without restoration)" if minutes[1:] else ""
-            parts.append(
-                f"left the mean chain down {minutes[0]} minutes a year{without}"
-            )
+            times = [duration(60_000 * minutes) for minutes in own["down_inner"]]
+            without = f" ({times[1]} without restoration)" if times[1:] else ""
+            parts.append(f"had the mean chain down for {times[0]} a year{without}")
         if parts:
             sentences.append(f"{first['name']} {', and '.join(parts)}.")
     return sentences

@@ -100,7 +100,7 @@ def _failures(scenario: Scenario, contents: Contents) -> Iterator[str]:
             "Expected downtime is calculated, with failures taken as independent and "
             "switchovers counted. It leaves out a chain's own end points' sites."
         )
-    if expected or contents.availability:
+    if expected or contents.availability or contents.operations:
         rates = [f"{name} {number(k.failures_per_year)}" for name, k in kinds.items()]
         yield (
             f"Assumed failures a year, for each element: {joined(rates)}; a link adds "

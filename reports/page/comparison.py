@@ -304,19 +304,21 @@ def _has_limits(plan: Plan) -> bool:
 
 
 def _growth(own: Runs) -> Cell:
-    """How far the plan's routes and instances keep its promise, and what fills first."""
+    """How far the plan keeps its promise as rates grow, and what fills first."""
     room = headroom_of(own[0].results)
     if room.status == "broken":
         return Cell("none", "its promise is broken at any rate")
     if (first := room.bottleneck) is None:
         return Cell("unlimited")
-    name = first.resource.removesuffix(":throughput")
+    links = own[0].links
+    names = links["link"][links["resource"] == first.resource]
+    name = next(iter(names), first.resource.removesuffix(":throughput"))
     when = failure_name(first.kind, first.element) + " down" * (first.kind != "none")
     return Cell(
         f"{factor_text(first.factor)} times",
         "as far as tried" * bool(room.untested),
         tone="bad" if first.factor < 1 - 1e-6 else "",
-        cause=f"{name} fills first, {when}",
+        cause=f"{name} full, {when}",
         href=address(own[0].scheme, first.mode, first.kind, first.element, ""),
     )
 

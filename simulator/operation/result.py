@@ -35,7 +35,7 @@ SUMMARY: Columns = {
     "restorations": int,  # completed
     "policy": str,
     "restoration": bool,  # whether broken sides were placed anew
-    "status": str,  # of the plan, if any; with `infeasible` or `unknown` nothing was run
+    "status": str,  # of the plan, if any; if `infeasible` or `unknown`, nothing ran
     "availability_low": float,
     "availability_high": float,
     "chain_hours": float,  # in service, the scenario's own chains included

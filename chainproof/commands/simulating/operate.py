@@ -155,6 +155,7 @@ def _summary(results: Sequence[Operation]) -> pd.DataFrame:
         shown["95% interval"] = list(map("{:.2f} to {:.2f}".format, low, high))
         shown["mostly for"] = runs["cause"].fillna("-")
     shown["available %"] = percents(runs["availability"], math.floor)
+    shown["at least"] = percents(runs["availability_low"], math.floor)
     shown["cores"] = runs["mean_cores"].round(1)
     shown["Mbit/s"] = runs["mean_reserved_mbps"].round()
     if runs["mean_cost"].notna().any():
@@ -165,6 +166,12 @@ def _summary(results: Sequence[Operation]) -> pd.DataFrame:
 
 
 def _print_caveats(results: Sequence[Operation], scenario: Scenario) -> None:
+    failures = max(result.summary["failures"].max() for result in results)
+    if any(result.plan.found for result in results):
+        out.print(
+            f"{counted(failures, 'failure')} struck. A run can miss the rare ones that "
+            "cost most: `at least` is the low end of the 95% interval."
+        )
     if any(len(result.unrestored) for result in results):
         out.print("A row with - under `restored` is the same run without restoration.")
     for plan in (result.plan for result in results):

@@ -119,6 +119,23 @@ def test_a_chain_that_has_switched_is_protected_again():
     assert hosts_of(run) == ["CB"]
 
 
+def test_a_rebuilt_side_spans_sites_that_are_too_small_for_it():
+    def across(first, second):
+        middle = (f"{first}-T", f"{second}-T")
+        segments = ((f"S-{first}",), middle, (f"{second}-T",))
+        return Copy(hosts=(first, second), segments=segments)
+
+    chains = [chain(functions=["FW", "NAT"])]
+    scenario = lanes("ABCDEF", cores=1, chains=chains, restoration=TIMERS)
+    placed = ChainPlan(id="c1", primary=across("A", "B"), backup=across("C", "D"))
+    plan = Plan(scheme="end-to-end", scenario=scenario, chains=(placed,))
+
+    run, _ = scripted(plan, ("node", "C", 100, 5000), ("node", "D", 100, 5000))
+
+    (guest,) = run.estate.held
+    assert set(guest.placed.backup.hosts) == {"E", "F"}
+
+
 def on_site(**keys):
     around = Copy(hosts=("A",), segments=(("S-B", "B-T", "A-T"), ("S-A", "S-B", "B-T")))
     placed = ChainPlan(id="c1", primary=by("A"), backup=around)
