@@ -12,6 +12,7 @@ import argparse
 import sys
 import time
 from collections.abc import Iterator
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import chainproof
@@ -71,7 +72,10 @@ def rows(cpu_time: bool) -> Iterator[Row]:
             if (network, scheme) == ("roomy", "unprotected"):
                 short = cost
     long = alone(measure, "roomy", "unprotected", 10 * HOURS, cpu_time)
-    ratio, growth = long.seconds / short.seconds, long.peak_mb / short.peak_mb
+    # A short run is at the mercy of the machine, so the mean of three stands for it.
+    more = [alone(measure, "roomy", "unprotected", HOURS, cpu_time) for _ in range(2)]
+    ratio = long.seconds / fmean(each.seconds for each in (short, *more))
+    growth = long.peak_mb / short.peak_mb
     yield Row("ten times the hours: time", f"{ratio:.1f} times", "12", ratio <= 12)
     memory = f"{short.peak_mb:.0f} MB, then {long.peak_mb:.0f} MB"
     yield Row("ten times the hours: memory", memory, "within 5%", growth <= 1.05)

@@ -1,10 +1,11 @@
-"""A placement policy: each copy on one host, by the fewest hops that have room.
+"""A placement policy for the four schemes: each copy on the nearest host that fits.
 
-    chainproof operate scenarios/examples/operation.yaml --hours 500 --out results \\
-        --policy scenarios.examples.first_fit:FirstFit
+chainproof operate scenarios/examples/operation.yaml --hours 200 --out results \\
+    --scheme end-to-end --policy scenarios.examples.first_fit:FirstFit
 """
 
-from itertools import pairwise, product
+from collections.abc import Iterator
+from itertools import pairwise
 
 import networkx as nx
 
@@ -13,37 +14,27 @@ from chainproof import Chain, ChainPlan, Copy, View
 
 class FirstFit:
     def __init__(self, network: View) -> None:
-        self.network = network
+        self.network, self.protected = network, network.scheme != "unprotected"
 
     def place(self, chain: Chain) -> ChainPlan | str:
-        protected = self.network.scheme != "unprotected"
-        for primary in self.copies(chain, set()):
-            used = {link for path in primary.segments for link in path}
-            for backup in self.copies(chain, used) if protected else [None]:
+        for primary in self.copies(chain, ()):
+            used = sum(primary.segments, ())
+            for backup in self.copies(chain, used) if self.protected else [None]:
                 answer = ChainPlan(id=chain.id, primary=primary, backup=backup)
                 if self.network.objection(answer) is None:
                     return answer
         return "no fit"
 
-    def copies(self, chain: Chain, avoid: set[str]) -> list[Copy]:
+    def copies(self, chain: Chain, avoid: tuple[str, ...]) -> Iterator[Copy]:
         graph, count = nx.DiGraph(), len(chain.functions)
-        graph.add_nodes_from(self.network.scenario.node_by_id)
-        for link, way in product(self.network.scenario.links, (1, -1)):
-            a, b = (link.a, link.b)[::way]
-            if (
-                link.id not in avoid
-                and self.network.free_mbps(link.id, a) >= chain.rate_mbps
-            ):
-                graph.add_edge(a, b, id=link.id)
+        graph.add_nodes_from((chain.source, chain.target))
+        for link in (k for k in self.network.scenario.links if k.id not in avoid):
+            for a, b in ((link.a, link.b), (link.b, link.a)):
+                if self.network.free_mbps(link.id, a) >= chain.rate_mbps:
+                    graph.add_edge(a, b, id=link.id)
         out = nx.shortest_path(graph, source=chain.source)
         home = nx.shortest_path(graph, target=chain.target)
-        found = []
         for host in sorted(out.keys() & home, key=lambda v: (len(out[v] + home[v]), v)):
-            there, back = (
-                tuple(graph.edges[e]["id"] for e in pairwise(p[host]))
-                for p in (out, home)
-            )
-            found.append(
-                Copy(hosts=(host,) * count, segments=(there, *[()] * (count - 1), back))
-            )
-        return found
+            legs = out[host], *[()] * (count - 1), home[host]
+            paths = [[graph.edges[e]["id"] for e in pairwise(leg)] for leg in legs]
+            yield Copy(hosts=(host,) * count, segments=tuple(map(tuple, paths)))

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from itertools import count
 
 from scenarios.model.scenario import Chain
-from simulator.operation.books import Books
-from simulator.operation.claims import Claim
-from simulator.operation.desk import Checked
+from simulator.operation.booking.books import Books
+from simulator.operation.booking.claims import Claim
+from simulator.operation.booking.desk import Checked
 from simulator.operation.meters import Meters
 from simulator.operation.wiring import Guest, OpenNetwork
 

@@ -11,7 +11,7 @@ from simulator.engine.clock import NS_PER_MS, NS_PER_S
 from simulator.engine.downtime import CAUSE_NAMES, ENDPOINT, diagnose
 from simulator.engine.loads import LATENCY_TOLERANCE_MS
 from simulator.engine.span import LiveChain
-from simulator.operation.books import Books
+from simulator.operation.booking.books import Books
 from simulator.operation.wiring import Guest, OpenNetwork
 
 # What is in use at an instant.

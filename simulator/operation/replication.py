@@ -11,8 +11,8 @@ from simulator.availability.replication import fail_at_random
 from simulator.engine.failures import single_failures
 from simulator.engine.lifetimes import lifetimes
 from simulator.engine.span import Steps
-from simulator.operation.books import Books
-from simulator.operation.desk import Checked, Desk
+from simulator.operation.booking.books import Books
+from simulator.operation.booking.desk import Checked, Desk
 from simulator.operation.estate import Estate
 from simulator.operation.meters import Measured, Meters
 from simulator.operation.protocol import PolicyMaker, Restorer, RestorerMaker

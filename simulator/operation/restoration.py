@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 from scenarios.model.arrivals import Restoration
 from simulator.engine.clock import NS_PER_S
-from simulator.operation.claims import Claim
-from simulator.operation.desk import Checked, Damage, Desk
+from simulator.operation.booking.claims import Claim
+from simulator.operation.booking.desk import Checked, Damage, Desk
+from simulator.operation.booking.rules import moved_paths
 from simulator.operation.estate import Estate
 from simulator.operation.protocol import Restorer
-from simulator.operation.rules import moved_paths
 from simulator.operation.wiring import Guest
 
 # No departure helps a chain that is waiting for one of these causes.

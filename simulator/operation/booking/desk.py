@@ -15,10 +15,10 @@ from scenarios.errors import InputError
 from scenarios.model.scenario import Chain
 from simulator.engine.clock import NS_PER_HOUR
 from simulator.engine.wiring import SpanWiring
-from simulator.operation.books import OVER, Books
-from simulator.operation.claims import Claim, Claims
+from simulator.operation.booking.books import OVER, Books
+from simulator.operation.booking.claims import Claim, Claims
+from simulator.operation.booking.rules import Rules, moved_paths
 from simulator.operation.protocol import Answer, Objection, Vector
-from simulator.operation.rules import Rules, moved_paths
 from simulator.operation.wiring import Guest, OpenNetwork
 
 NO_CAUSE = "declined"
@@ -191,12 +191,13 @@ class Desk:
 
 def describe(error: BaseException) -> str:
     """An exception in a line, with where it arose in the policy's own file."""
-    here = Path(__file__).parent
+    here = Path(__file__).parent.parent
     frames = traceback.extract_tb(error.__traceback__)
     theirs = [
         frame
         for frame in frames
-        if Path(frame.filename).parent != here and "contextlib" not in frame.filename
+        if here not in Path(frame.filename).parents
+        and "contextlib" not in frame.filename
     ]
     last = [frame for frame in theirs if frame.filename == theirs[0].filename][-1:]
     where = "".join(f" ({frame.filename}, line {frame.lineno})" for frame in last)

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable
 
 from planning.plan import Failure, Plan
 from simulator.engine.loads import CAPACITY_TOLERANCE
-from simulator.operation.claims import Claim, Lag
+from simulator.operation.booking.claims import Claim, Lag
 from simulator.operation.protocol import Objection
 from simulator.operation.wiring import OpenWiring
 

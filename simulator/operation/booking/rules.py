@@ -13,8 +13,8 @@ from simulator.engine.clock import NS_PER_MS
 from simulator.engine.loads import LATENCY_TOLERANCE_MS
 from simulator.engine.span import Span
 from simulator.engine.wiring import SpanWiring
-from simulator.operation.books import OVER
-from simulator.operation.claims import Claims
+from simulator.operation.booking.books import OVER
+from simulator.operation.booking.claims import Claims
 from simulator.operation.wiring import Guest, OpenNetwork, possible_failures
 
 

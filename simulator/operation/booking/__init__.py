@@ -1,0 +1,1 @@
+"""What each chain reserves, and the check of each answer that a policy gives."""
