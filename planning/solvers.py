@@ -387,3 +387,48 @@ class SatModel:
 def _floor(value: float) -> int:
     """Round down, but for the noise that floats leave just under a whole number."""
     return math.floor(value + 1e-4)
+
+
+class GrowingModel:
+    """A linear program that gains columns between solves, and is at last made whole."""
+
+    def __init__(
+        self, lower: Sequence[float], upper: Sequence[float], deadline: Deadline
+    ) -> None:
+        import highspy
+
+        self._highs, self._deadline = highspy.Highs(), deadline
+        self._highs.setOptionValue("output_flag", False)
+        self._highs.HandleUserInterrupt = True
+        empty = np.empty(0, np.int32)
+        starts = np.zeros(len(lower), np.int32)
+        self._highs.addRows(
+            len(lower), np.array(lower), np.array(upper), 0, starts, empty, np.empty(0)
+        )
+
+    def add(self, cost: float, column: Mapping[int, float]) -> None:
+        rows, values = np.array(list(column), np.int32), np.array(list(column.values()))
+        self._highs.addCol(cost, 0.0, math.inf, len(rows), rows, values)
+
+    def solve(self) -> tuple[list[float], list[float]]:
+        """Each column's value and each row's dual; none, if there is no solution."""
+        finished = _supervise(self._highs.run, self._highs.cancelSolve, self._deadline)
+        self._deadline.check()
+        found = self._highs.getSolution() if finished else None
+        return (
+            (list(found.col_value), list(found.row_dual))
+            if found and found.value_valid
+            else ([], [])
+        )
+
+    def make_whole(self, first: int, gap: float, nodes: int) -> None:
+        """From column `first` on, to within `gap`, in at most so many branches."""
+        columns = np.arange(first, self._highs.getNumCol(), dtype=np.int32)
+        self._highs.changeColsIntegrality(
+            len(columns), columns, np.ones(len(columns), np.uint8)
+        )
+        self._highs.setOptionValue("mip_rel_gap", gap)
+        self._highs.setOptionValue("mip_max_nodes", nodes)
+        self._highs.setOptionValue(
+            "time_limit", self._highs.getRunTime() + self._deadline.remaining_s / 4
+        )

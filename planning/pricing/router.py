@@ -153,12 +153,21 @@ class Router:
             return self.tariff.pair_table(starts)
         return self.tariff.distance[np.asarray(starts, np.intp)]
 
+    def legs(self, demand: Demand) -> tuple[Floats, Floats]:
+        """What a unit of rate pays from the source to each node, and on to the target."""
+        tariff = self.tariff
+        if demand.on_site and demand.sides == 2 and demand.backup == "dedicated":
+            return tariff.pair_distance(demand.source), tariff.reversed.pair_distance(
+                demand.target
+            )
+        return tariff.distance[demand.source], tariff.distance[:, demand.target]
+
     def host_orders(
         self, demand: Demand, stops: Stops
     ) -> Iterator[tuple[float, tuple[int, ...]]]:
         """Hosts for a `virtual-link` chain, cheapest first: one for each first host."""
         rates, sites = _rates(demand, stops), stops.sites
-        out, home = self.segment_prices(demand, [demand.source, demand.target])
+        out, home = self.legs(demand)
         if not demand.functions:
             yield rates[0] * out[demand.target], ()
             return

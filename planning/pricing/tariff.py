@@ -29,6 +29,8 @@ class Tariff:
         self.weighted = graph.weighted(self.weights)
         # The most that nudges add to a plan, where that is no mere share of its price.
         self.slack = 0.0
+        # What the tolls in these weights would take from links that were just full.
+        self.earned = 0.0
         self._pair_rows: dict[int, Floats] = {}
 
     @classmethod
@@ -43,6 +45,20 @@ class Tariff:
         tariff = cls(graph, [p + NUDGE * least * (1 + ms / slowest) for p, ms in pairs])
         tariff.slack = 0.0 if all(prices.arc) else 2 * NUDGE * least * volume
         return tariff
+
+    def with_tolls(self, tolls: Floats, capacity: Sequence[float]) -> "Tariff":
+        """At any tolls, a plan's price less `earned` is no more than its true price."""
+        other = Tariff(self.graph, (self.weights + tolls).tolist())
+        other.slack = self.slack
+        other.earned = sum(
+            tolls[arc] * capacity[arc] for arc in np.flatnonzero(tolls).tolist()
+        )
+        return other
+
+    @cached_property
+    def reversed(self) -> "Tariff":
+        weights = [self.weights[arc ^ 1] for arc in range(len(self.weights))]
+        return self if weights == self.weights else Tariff(self.graph, weights)
 
     @cached_property
     def distance(self) -> Floats:

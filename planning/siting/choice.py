@@ -1,7 +1,6 @@
 """The sets of sites that the table rates best: listed, or found by local search."""
 
 import math
-from collections.abc import Iterator
 from heapq import heapify, heappop, heappush
 from itertools import combinations
 
@@ -59,28 +58,23 @@ class Listing:
     def below(self, value: float) -> int:
         return sum(floor < value for floor, _ in self._heap)
 
-    def take(
-        self, branches: int, cutoff: float
-    ) -> Iterator[tuple[float, Indices] | None]:
-        """Refine the best set until it stays the best, and give it up; None between."""
+    def step(self, branches: int, cutoff: float) -> tuple[float, Indices] | None:
+        """Refine the best set. If it stays the best, give it up with its floor."""
         heap, table = self._heap, self.table
-        while self.bound < cutoff:
-            table.router.deadline.check()
-            floor, sites = heap[0]
-            chosen = np.array(sites, np.intp)
-            rival = min(cutoff, *(other[0] for other in heap[1:3]), math.inf)
-            # Overshoot the next set a little, or the two would leapfrog chain by chain.
-            whole = table.value(chosen) <= floor and table.refine(
-                chosen, branches, min(cutoff, rival * 1.003)
-            )
-            value = max(floor, table.value(chosen))
-            heappop(heap)
-            table.router.work += 20 + len(table.demands) * len(sites) // 100
-            if whole and value <= rival and value < cutoff:
-                yield value, chosen
-                return
-            heappush(heap, (value, sites))
-            yield None
+        table.router.deadline.check()
+        floor, sites = heap[0]
+        chosen = np.array(sites, np.intp)
+        rival = min([cutoff, *(other[0] for other in heap[1:3])])
+        # Overshoot the next set a little, or the two would leapfrog chain by chain.
+        current = table.value(chosen) <= floor + 1e-12 * abs(floor)
+        whole = current and table.refine(chosen, branches, min(cutoff, rival * 1.003))
+        value = max(floor, table.value(chosen))
+        heappop(heap)
+        table.router.work += 20 + len(table.demands) * len(sites) // 100
+        if whole and value <= rival and value < cutoff:
+            return value, chosen
+        heappush(heap, (value, sites))
+        return None
 
 
 def _totals(table: SiteTable, sets: Indices) -> Floats:

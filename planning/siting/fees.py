@@ -78,7 +78,7 @@ class FeeSearch:
         self.table, self._order = table, count()
         size = len(table.sites)
         weights = np.array([demand.rates[0] for demand in table.demands])
-        fees = np.tile(weights[:, None] / weights.sum(), (1, size + 1))
+        fees = np.tile(weights[:, None], (1, size + 1))
         root = Node(np.full(size, FREE, np.intp), fees, 0.0, np.zeros(0))
         self._heap = [(table.trusted(table.least(np.arange(size)).sum()), -1, root)]
         self._floor = math.inf

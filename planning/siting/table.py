@@ -74,7 +74,14 @@ class SiteTable:
         self.options: list[list[Option]] = [[] for _ in self.demands]
         self._tried: list[list[tuple[frozenset[int], int]]] = [[] for _ in self.demands]
         self.unhosted: dict[int, Option] = {}
-        self.constant = self._whole_instances() + self._route_unhosted()
+        self._rounding = self._whole_instances()
+        # What every plan pays besides. Tolls on full links are earned back here.
+        self.constant = self._rounding + self._route_unhosted() - router.tariff.earned
+
+    def forget_whole_instances(self) -> None:
+        """For when the entries count shared backups' instances, as that sum does too."""
+        if self.paired:
+            self.constant, self._rounding = self.constant - self._rounding, 0.0
 
     def _instance_shares(self) -> list[tuple[float, float]]:
         """For each function, the instances for each request and for each unit of rate.
@@ -135,15 +142,22 @@ class SiteTable:
             total += least
         return total
 
+    def anchored_cores(self, form: Demand) -> float:
+        """The cores that a copy pays for at its anchor's own price.
+
+        With one rate throughout, any host could be the anchor, so the cheapest is.
+        """
+        cores = self.cores_of(form)
+        return (
+            sum(cores)
+            if len(set(form.rates)) == 1 and not self.problem.published
+            else cores[0]
+        )
+
     def stop_prices(self, form: Demand, sites: Indices) -> Floats:
         """What a copy anchored at each site pays for instances; inf where it cannot be."""
-        problem, cores = self.problem, self.cores_of(form)
-        # With one rate throughout, any host could be the anchor: take the cheapest.
-        any_host = len(set(form.rates)) == 1 and not problem.published
-        prices = (
-            sum(cores) * self._core_price
-            + (sum(cores) if any_host else cores[0]) * self._dearer[sites]
-        )
+        prices = self.anchored_cores(form) * self._dearer[sites]
+        prices += sum(self.cores_of(form)) * self._core_price
         if form.most_down is not None and form.copies == 1:
             prices = np.where(self._too_exposed(form, sites), np.inf, prices)
         return prices
@@ -168,13 +182,8 @@ class SiteTable:
     def copy_prices(self, form: Demand) -> Floats:
         """What the copy that is always reserved pays at least, anchored at each site."""
         router, sites, ends = self.router, self.sites, [form.source, form.target]
-        on_site = form.on_site and form.sides == 2
-        out, home = (
-            router.segment_prices(form, ends)
-            if on_site
-            else router.tariff.distance[ends]
-        )[:, sites]
-        prices = form.rates[0] * out + min(form.rates[1:]) * home
+        out, home = router.legs(form)
+        prices = form.rates[0] * out[sites] + min(form.rates[1:]) * home[sites]
         prices += self.stop_prices(form, sites) + router.open_to(form, sites)
         room = (
             form.budget_ms * (1 + ROUNDING)
@@ -183,45 +192,40 @@ class SiteTable:
         )
         return np.where(self._delays[ends].sum(axis=0) <= room, prices, np.inf)
 
-    def fill(self, raised: dict[Demand, Floats] | None = None) -> None:
-        """Make the first entries. `raised` has better floors for some forms' own."""
+    def fill(self) -> None:
+        """Make the first entries."""
         for c, demand in enumerate(self.demands):
             self.router.deadline.check()
             for form in self.problem.forms(demand):
-                one, better = self.copy_prices(form), (raised or {}).get(form)
+                one = self.copy_prices(form)
                 firm = form.copies == 2 and form.backup == "dedicated"
-                if not form.hosts_apart:
-                    one = (
-                        one * (1 + firm) if better is None else np.maximum(one, better)
-                    )
-                    np.minimum(self.single[c], one, out=self.single[c])
-                elif self.pair is None:
-                    row = self.half[c] if firm else self.single[c]
-                    np.minimum(row, one, out=row)
-                else:
+                if form.hosts_apart and self.pair is not None:
                     np.minimum(
-                        self.pair[c],
-                        self._pair_floors(form, one, better),
-                        out=self.pair[c],
+                        self.pair[c], self._pair_floors(form, one), out=self.pair[c]
                     )
+                elif form.hosts_apart and firm:
+                    np.minimum(self.half[c], one, out=self.half[c])
+                else:
+                    np.minimum(self.single[c], one * (1 + firm), out=self.single[c])
 
-    def _pair_floors(self, form: Demand, one: Floats, better: Floats | None) -> Floats:
+    def _pair_floors(self, form: Demand, one: Floats) -> Floats:
         firm = form.backup == "dedicated"
         floors = one[:, None] + (one if firm else np.where(one < np.inf, 0.0, np.inf))
         if firm and LINK in form.risks.apart:
             graph, rate = self.router.tariff.weighted, min(form.rates)
-            apart = graph.pair_delay(form.source, form.target, NODE in form.risks.apart)
+            paths = graph.disjoint_pair(
+                form.source, form.target, NODE in form.risks.apart
+            )
+            apart = sum(map(graph.path_delay, paths))
             rest = self.beyond_least_rate(form)
             floors = np.maximum(floors, rate * apart + rest[:, None] + rest)
-        floors = floors if better is None else np.maximum(floors, better)
         np.fill_diagonal(floors, np.inf)
         return np.minimum(floors, floors.T)
 
     def beyond_least_rate(self, form: Demand) -> Floats:
         """What a copy pays at each anchor beyond its least rate along its whole walk."""
-        out, home = self.router.tariff.distance[[form.source, form.target]][
-            :, self.sites
-        ]
+        table = self.router.tariff.distance
+        out, home = table[form.source, self.sites], table[self.sites, form.target]
         extra = self.stop_prices(form, self.sites)
         for rate, far in ((form.rates[0], out), (min(form.rates[1:]), home)):
             if rate > min(form.rates):
@@ -245,9 +249,8 @@ class SiteTable:
 
     def trusted(self, total: float) -> float:
         """A sum of entries as a bound on the objective, less the tariff's nudges."""
-        return (
-            float(total + self.constant) * (1 - 200 * NUDGE) - self.router.tariff.slack
-        )
+        doubt = 200 * NUDGE * (total + abs(self.constant)) + self.router.tariff.slack
+        return math.inf if total == math.inf else float(total + self.constant - doubt)
 
     def best_option(self, c: int, chosen: frozenset[int]) -> Option | None:
         options = (option for option in self.options[c] if option.anchors <= chosen)

@@ -1,20 +1,22 @@
 """The stage that chooses sites from the table, and builds a plan on each choice."""
 
 import math
+from collections.abc import Mapping
 from contextlib import suppress
 
 import numpy as np
 
-from planning.clock import OutOfTime
+from planning.clock import Deadline, OutOfTime
 from planning.pricing.improve import Improver
 from planning.pricing.placer import Placer, Terms
 from planning.pricing.router import Router
-from planning.pricing.tariff import MOST_NODES, Indices
+from planning.pricing.tariff import MOST_NODES, Indices, Tariff
 from planning.problem.bounds import copies_span_nodes
+from planning.sharing.floors import count_backups, sharing_chains
 from planning.siting.choice import Listing, can_list, local_best
 from planning.siting.fees import FeeSearch
-from planning.siting.floors import better_floors
-from planning.siting.table import SiteTable
+from planning.siting.table import Option, SiteTable
+from planning.siting.tolls import Tolls, overloads
 from planning.stages.attempt import Attempt
 from planning.stages.milp import solve_on
 
@@ -28,21 +30,39 @@ WORK_PER_CHAIN, LEAST_WORK, TIME_SHARE = 20_000, 1_500_000, 0.7
 MOST_SETS_SOLVED, MOST_VARIABLES_A_SET = 100, 8000
 # What solving one of those takes for each variable, in search states.
 ILP_WORK = 30
+MOST_TOLL_ROUNDS = 3
 
 
 def choose_sites(attempt: Attempt) -> None:
-    if len(attempt.problem.nodes) <= MOST_NODES:
-        search = _SiteSearch(attempt)
-        with suppress(OutOfTime):
-            search.run()
-        attempt.spend(search.router.work)
-        attempt.deadline.check()
+    """Search the table; then, while links are too full, again with tolls on them."""
+    if len(attempt.problem.nodes) > MOST_NODES:
+        return
+    deadline, tariff = attempt.deadline.share(TIME_SHARE), attempt.tariff
+    with suppress(OutOfTime):
+        for _ in range(1 + MOST_TOLL_ROUNDS):
+            before, search = (
+                (attempt.value, attempt.bound),
+                _SiteSearch(attempt, tariff, deadline),
+            )
+            try:
+                tolled = search.run()
+            finally:
+                attempt.spend(search.router.work)
+            gain = (before[0] - attempt.value) + (attempt.bound - before[1])
+            near = attempt.bound >= attempt.value * (1 - 2 * CLOSE_ENOUGH)
+            if tolled is None or near or gain < CLOSE_ENOUGH * attempt.value:
+                break
+            tariff = tolled
+    attempt.deadline.check()
 
 
 class _SiteSearch:
-    def __init__(self, attempt: Attempt) -> None:
-        self.attempt, self.problem = attempt, attempt.problem
-        self.router = Router(self.problem, attempt.tariff, attempt.deadline)
+    def __init__(self, attempt: Attempt, tariff: Tariff, deadline: Deadline) -> None:
+        self.attempt, self.problem, self.deadline = attempt, attempt.problem, deadline
+        # With no plan yet, the first may take all the time that there is.
+        self.router = Router(
+            self.problem, tariff, deadline if attempt.best else attempt.deadline
+        )
         self.table = SiteTable(self.router)
         chains = len(self.problem.demands)
         self.work = min(attempt.work, max(LEAST_WORK, WORK_PER_CHAIN * chains))
@@ -62,26 +82,63 @@ class _SiteSearch:
     def may_go_on(self) -> bool:
         return self.router.work < self.work and not self.attempt.settled
 
-    def run(self) -> None:
+    def run(self) -> Tariff | None:
+        """Returns the tariff with tolls, if links were too full without them."""
         attempt, table = self.attempt, self.table
         table.fill()
-        everywhere = table.least(np.arange(len(table.sites))).sum()
-        attempt.prove(table.trusted(everywhere))
+        self._prove_plainly()
         if attempt.settled or table.fewest > table.most:
-            return
+            return None
         if attempt.best is not None and copies_span_nodes(self.problem):
-            # The table takes each copy to fit one node, so here it is a bound and no guide.
+            # The table takes each copy to fit one node: here it bounds, but is no guide.
             if can_list(table):
                 attempt.prove(min(Listing(table).bound, attempt.value))
-            return
-        self.router.deadline = attempt.deadline.share(TIME_SHARE)
-        table.fill(better_floors(table, self.work / 3))
+            return None
         chosen = self._settle(np.empty(0, np.intp), 3)
         self._build(chosen)
-        if can_list(table):
-            self._through_list()
-        else:
-            self._by_fees(chosen)
+        self.router.deadline = self.deadline
+        if (
+            attempt.work == math.inf
+            and not attempt.settled
+            and (chains := sharing_chains(table))
+        ):
+            self.router.deadline = self.deadline.share(0.7)
+            with suppress(OutOfTime):
+                count_backups(table, chains)
+            self.router.deadline = self.deadline
+            self._prove_plainly()
+            self._build(chosen := self._settle(chosen, 3))
+        chosen = (
+            self._through_list(chosen) if can_list(table) else self._by_fees(chosen)
+        )
+        return None if attempt.settled else self._relieve(chosen)
+
+    def _prove_plainly(self) -> None:
+        """Every chain at its best, and the cheapest of the fewest sites."""
+        table = self.table
+        sites = np.sort(table.site_prices)[: int(min(table.fewest, table.most))].sum()
+        self.attempt.prove(
+            table.trusted(table.least(np.arange(len(table.sites))).sum() + sites)
+        )
+
+    def _relieve(self, chosen: Indices) -> Tariff | None:
+        """Share the chains out so that links hold, and return the tolls that this takes."""
+        attempt, table = self.attempt, self.table
+        tolled = self.router.tariff is not attempt.tariff
+        if not (len(self.problem.demands) > 30 and self._affords(3 * FINDING)) or not (
+            tolled or overloads(table, chosen)
+        ):
+            return None
+        tolls = Tolls(table, chosen, attempt.tariff)
+        try:
+            if not tolls.settle(self.work):
+                return None
+        finally:
+            self.router.work += tolls.router.work
+        placer = attempt.placer()
+        self._place_all(placer, table.sites[chosen], tolls.rounded(), first=True)
+        attempt.offer(placer.ledger)
+        return tolls.router.tariff
 
     def _settle(self, chosen: Indices, rounds: int) -> Indices:
         """Search and refine in turn, and return the best set that was refined."""
@@ -104,32 +161,29 @@ class _SiteSearch:
         needed = 20 * each * len(self.table.demands)
         return self.attempt.best is None or self.router.work + needed <= self.work
 
-    def _through_list(self) -> None:
+    def _through_list(self, best: Indices) -> Indices:
         """Take the sets in order. Each is closed by a plan or an ILP, or caps the bound."""
         attempt, listing, floor = self.attempt, Listing(self.table), math.inf
-        solved = 0
+        solved = taken = 0
         try:
             while self.may_go_on and listing.bound < self.cutoff:
-                for taken in listing.take(PROVING, self.cutoff):
-                    if taken is None:
-                        if not self.may_go_on:
-                            return
-                        continue
-                    value, chosen = taken
-                    floor, before = min(floor, value), floor
-                    self._build(chosen)
-                    if value < self.cutoff and self._worth_solving(listing, solved):
-                        solved += 1
-                        nodes = self.table.sites[chosen].tolist()
-                        floor = min(
-                            before,
-                            max(value, solve_on(attempt, nodes, self.router.deadline)),
-                        )
-                        attempt.made_by = "exact"
-                    elif len(self.built) > 3 + 2000 // len(self.problem.demands):
-                        return
+                if (step := listing.step(PROVING, self.cutoff)) is None:
+                    continue
+                value, chosen = step
+                best, taken = best if taken else chosen, taken + 1
+                floor, before = min(floor, value), floor
+                self._build(chosen)
+                if value < self.cutoff and self._worth_solving(listing, solved):
+                    solved, attempt.made_by = solved + 1, "exact"
+                    nodes = self.table.sites[chosen].tolist()
+                    floor = min(
+                        before, max(value, solve_on(attempt, nodes, self.deadline))
+                    )
+                elif taken > 1 + 1000 // len(self.problem.demands):
+                    break
         finally:
             attempt.prove(min(floor, listing.bound, attempt.value))
+        return best
 
     def _worth_solving(self, listing: Listing, solved: int) -> bool:
         attempt = self.attempt
@@ -148,87 +202,87 @@ class _SiteSearch:
         self.router.work += ILP_WORK * attempt.size
         return True
 
-    def _by_fees(self, chosen: Indices) -> None:
-        table = self.table
-        if not table.demands:
-            return
-        search = FeeSearch(table)
+    def _by_fees(self, chosen: Indices) -> Indices:
+        table, search = self.table, FeeSearch(self.table)
         try:
-            for leaning in search.steps():
+            for leaning in search.steps() if self._affords(FINDING) else ():
                 if self.may_go_on and table.fewest <= len(leaning) <= table.most:
                     if table.value(leaning) < table.value(chosen):
                         table.refine(leaning, PROVING, table.value(chosen))
                     other = self._settle(leaning, 4)
-                    if table.value(other) < table.value(chosen) and self._affords(
-                        FINDING
-                    ):
-                        chosen = other
-                        self._build(chosen)
-                near = search.bound >= min(table.value(chosen), self.cutoff) * (
-                    1 - CLOSE_ENOUGH
-                )
-                if near or not self.may_go_on:
-                    return
+                    if table.value(other) < table.value(chosen):
+                        self._build(chosen := other)
+                enough = min(table.value(chosen), self.cutoff) * (1 - CLOSE_ENOUGH)
+                if search.bound >= enough or not self.may_go_on:
+                    break
         finally:
             self.attempt.prove(min(search.bound, self.attempt.value))
+        return chosen
 
     def _build(self, chosen: Indices) -> None:
         """A plan on these sites, with others opened only for chains that fit nowhere."""
         attempt, table, key = self.attempt, self.table, tuple(chosen.tolist())
-        if (
-            key in self.built
-            or table.value(chosen) >= self.cutoff
-            or not self._affords(FINDING)
-        ):
+        hopeless = attempt.best is not None and table.value(chosen) >= self.cutoff
+        if key in self.built or hopeless or not self._affords(FINDING):
             return
         self.built.add(key)
         placer, sites = attempt.placer(), table.sites[chosen]
+        placer.router.tariff, nodes = self.router.tariff, frozenset(sites.tolist())
+        options = (table.best_option(c, nodes) for c in range(len(table.demands)))
+        known = {
+            option.form.index: option for option in options if option
+        } | table.unhosted
         try:
-            if self._place_all(placer, sites):
+            if (
+                self._place_all(placer, sites, known)
+                and len(self.problem.demands) <= 30
+            ):
                 attempt.offer(placer.ledger)
-                if len(self.problem.demands) <= 30 and attempt.value > table.value(
-                    chosen
-                ) * (1 + 1e-6):
+                if attempt.value > table.value(chosen) * (1 + 1e-6):
                     improver = Improver(placer, Terms(sites=sites))
                     improver.each_alone(improver.demands, self.work / 20)
         finally:
             self.router.work += placer.work
             attempt.offer(placer.ledger)
 
-    def _place_all(self, placer: Placer, sites: Indices) -> bool:
-        table, ledger, nodes = self.table, placer.ledger, frozenset(sites.tolist())
-        options = {
-            d.index: table.best_option(c, nodes) for c, d in enumerate(table.demands)
-        }
-        here, anywhere = (
-            Terms(sites=sites, whole=False),
-            Terms(sites=table.sites, branches=FINDING),
-        )
-        whole = True
-        for demand in sorted(self.problem.demands, key=lambda d: -max(d.rates)):
+    def _place_all(
+        self,
+        placer: Placer,
+        sites: Indices,
+        options: Mapping[int, Option],
+        first: bool = False,
+    ) -> bool:
+        """The heaviest chains first; or `first`, all whose options fit, and then the rest."""
+        ledger, whole = placer.ledger, True
+        here = Terms(sites=sites, whole=False)
+        anywhere = Terms(sites=self.table.sites, branches=FINDING)
+        demands = sorted(self.problem.demands, key=lambda d: -max(d.rates))
+        for demand in demands if first else ():
+            if option := options.get(demand.index):
+                ledger.try_add(option.form, option.embedding)
+        for demand in (d for d in demands if d.index not in ledger.embeddings):
             self.attempt.deadline.check()
-            option = options.get(demand.index) or table.unhosted.get(demand.index)
+            option = options.get(demand.index)
+            known = [
+                option and (option.form, option.embedding),
+                self.attempt.fallbacks.get(demand.index),
+            ]
+            # An option is the cheapest there is, unless backups share or a function expands.
             exact = (
                 option
                 and option.form.backup == "dedicated"
                 and demand.rates[-1] <= min(demand.rates)
             )
-            placed = bool(
-                option
-                and exact
-                and ledger.try_add(option.form, option.embedding) is None
-            )
-            placed = (
-                placed
+            whole &= (
+                bool(
+                    option
+                    and exact
+                    and ledger.try_add(option.form, option.embedding) is None
+                )
                 or placer.place_somehow(demand, here)
                 or placer.place(demand, anywhere)
+                or any(ledger.try_add(*way) is None for way in known if way)
             )
-            known = (
-                option and (option.form, option.embedding),
-                self.attempt.fallbacks.get(demand.index),
-            )
-            placed = placed or any(ledger.try_add(*way) is None for way in known if way)
-            whole = whole and placed
             if not whole and self.attempt.best is not None:
                 break
         return whole

@@ -1,0 +1,1 @@
+"""A bound for shared backup capacity, from prices on each link under each failure."""
