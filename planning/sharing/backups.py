@@ -5,9 +5,11 @@ of those that break its primary. However it is shared out, no plan reserves for 
 """
 
 from collections.abc import Sequence
+from itertools import cycle
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from planning.pricing.tariff import Floats, Indices
 from planning.problem.demand import Demand
@@ -36,18 +38,18 @@ class Failures:
         touches = np.zeros((len(codes), len(graph.tail)), np.float32)
         for k, code in enumerate(codes):
             touches[k, risks.arcs_of(code)] = 1
-        self._of_link = np.maximum(touches[:, 0::2], touches[:, 1::2]).T
-        self._bars = (
-            touches * np.array([code & 7 in risks.apart for code in codes])[:, None]
-        )
+        # Sparse products are quicker here, and stay on one core.
+        self._of_link = csr_array(np.maximum(touches[:, 0::2], touches[:, 1::2]))
+        bars = touches * np.array([code & 7 in risks.apart for code in codes])[:, None]
+        self._bars = csr_array(bars.T)
 
     def of(self, demand: Demand, primaries: Sequence[Primary]) -> tuple[Mask, Mask]:
         """For each primary: the failures that break it, and the arcs closed to its backup."""
-        links, risks = len(self._of_link), self.risks
+        links, risks = self._of_link.shape[1], self.risks
         packed = b"".join(p.links.to_bytes(links // 8 + 1, "little") for p in primaries)
         bits = np.frombuffer(packed, np.uint8).reshape(len(primaries), -1)
         crossed = np.unpackbits(bits, axis=1, count=links, bitorder="little")
-        run = crossed.astype(np.float32) @ self._of_link > 0
+        run = (self._of_link @ crossed.T).T > 0
         for row, primary in enumerate(primaries):
             for kind in (NODE, HOST):
                 if (column := self.column.get(risk(kind, primary.anchor))) is not None:
@@ -61,7 +63,7 @@ class Failures:
         run[:, self._columns(ends)] = False
         apart = run.astype(np.float32)
         apart[:, self._columns(sorted(demand.exempt))] = 0
-        return run & self.counted, apart @ self._bars > 0
+        return run & self.counted, (self._bars @ apart.T).T > 0
 
     def _columns(self, codes: Sequence[int]) -> list[int]:
         return [self.column[code] for code in codes if code in self.column]
@@ -72,13 +74,14 @@ class Paths:
 
     def __init__(self, graph: Graph) -> None:
         self.graph, self.size = graph, len(graph.names)
-        # Sweeping the arcs outwards and back again settles most paths in a few passes.
-        depth = graph.distances(
-            max(range(self.size), key=graph.distances(0).__getitem__)
-        )
-        self._order = sorted(
-            range(len(graph.tail)), key=lambda arc: depth[graph.tail[arc]]
-        )
+        # Sweeps from a few far corners, each way, settle most paths in a few passes.
+        self._orders: list[list[int]] = []
+        nearest = np.array(graph.distances(0))
+        for _ in range(3):
+            depth = graph.distances(int(np.where(nearest < np.inf, nearest, 0).argmax()))
+            nearest = np.minimum(nearest, depth) if self._orders else np.array(depth)
+            outwards = sorted(range(len(graph.tail)), key=[depth[u] for u in graph.tail].__getitem__)
+            self._orders += [outwards, outwards[::-1]]
         most = max(map(len, graph.out))
         self._leaving = np.array(
             [
@@ -93,19 +96,18 @@ class Paths:
     ) -> Floats:
         """The least weight from each column's start to each node, or back."""
         tail, head = self.graph.tail, self.graph.head
-        tail, head = (head, tail) if backwards else (tail, head)
-        table = np.full((self.size, len(starts)), np.inf)
+        flip = int(backwards)
+        table = np.full((self.size, len(starts)), np.inf, weights.dtype)
         table[starts, np.arange(len(starts))] = 0
-        rows, costs, scratch = list(table), list(weights), np.empty(len(starts))
-        order = self._order
-        while True:
+        rows, costs, scratch = list(table), list(weights), np.empty_like(table[0])
+        for order in cycle(self._orders):
             before = table.copy()
             for arc in order:
-                np.add(rows[tail[arc]], costs[arc], out=scratch)
+                np.add(rows[tail[arc]], costs[arc ^ flip], out=scratch)
                 np.minimum(rows[head[arc]], scratch, out=rows[head[arc]])
             if np.array_equal(before, table):
-                return table
-            order = order[::-1]
+                break
+        return table
 
     def trace(
         self, weights: Floats, table: Floats, ends: Indices, backwards: bool = False

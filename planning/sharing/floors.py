@@ -11,16 +11,16 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from planning.pricing.tariff import Floats, Indices
 from planning.problem.demand import Demand
 from planning.problem.risks import LINK
 from planning.sharing.backups import Failures, Paths
 from planning.sharing.primaries import Primary, cheapest_primaries
+from planning.sharing.scope import FEWEST, MOST, MOST_LOOKUPS
 from planning.siting.table import SiteTable
 
-# Primaries times arcs in all; and the fewest and the most primaries of one span.
-MOST_LOOKUPS, FEWEST, MOST = 24_000_000, 12, 1500
 ROUNDS, ROUNDS_BETWEEN_CHECKS, IN_PLAY = 360, 20, 5
 FIRST_STEP, LAST_STEP = 1.2, 0.06
 CHUNK = 4096
@@ -54,9 +54,10 @@ class _Spans:
         self.anchor = np.searchsorted(
             table.sites, [p.anchor for found in listed for p in found]
         )
-        self.broken, self.barred = (
+        broken, self.barred = (
             np.concatenate(side) for side in zip(*parts, strict=True)
         )
+        self.broken = csr_array(broken).astype(np.float32)
         self.source, self.target = np.array([(s.source, s.target) for s in spans]).T
 
     def _list(self, span: Demand, hosted: bool, most: int) -> list[Primary]:
@@ -79,7 +80,8 @@ class _Spans:
 
     def weights(self, rows: Indices, parts: Floats) -> Floats:
         """What each primary's backup pays on each resource; the arcs come first."""
-        weights = parts @ self.broken[rows].T + 1e-300
+        weights = np.ascontiguousarray((self.broken[rows] @ parts.T.astype(np.float32)).T)
+        weights += 1e-30
         weights[: self.barred.shape[1]][self.barred[rows].T] = np.inf
         return weights
 
@@ -273,37 +275,6 @@ class _Segments:
 def _chunks(size: int) -> Iterator[Indices]:
     return (
         np.arange(start, min(size, start + CHUNK)) for start in range(0, size, CHUNK)
-    )
-
-
-def sharing_chains(table: SiteTable) -> list[int]:
-    """The table's rows whose floors this can raise; none if there are too many."""
-    problem = table.problem
-    if (
-        problem.mixed
-        or problem.published
-        or not any(problem.prices.arc)
-        or not len(table.sites)
-    ):
-        return []
-    chains = [
-        c
-        for c, d in enumerate(table.demands)
-        if d.backup == "shared"
-        and d.sides == 2
-        and not d.extra
-        and (d.on_site or table.pair is not None)
-    ]
-    size = (
-        len(problem.nodes) * len(table.sites)
-        if problem.scheme == "virtual-link"
-        else len(chains)
-    )
-    return (
-        chains
-        if size * max(FEWEST, len(table.sites)) * len(problem.capacity)
-        <= 2 * MOST_LOOKUPS
-        else []
     )
 
 

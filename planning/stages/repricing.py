@@ -15,6 +15,7 @@ from planning.problem.bounds import copies_span_nodes
 from planning.problem.demand import Solution
 from planning.siting.layout import Annealer, Layout
 from planning.stages.attempt import Attempt
+from scenarios.collector import collector_paused
 
 # Work without a gain, for each chain and at the least, after which random moves stop.
 PATIENCE_PER_CHAIN, LEAST_PATIENCE = 1500, 15_000
@@ -35,6 +36,7 @@ def _improving(attempt: Attempt) -> Iterator[Improver]:
         attempt.offer(placer.ledger)
 
 
+@collector_paused()
 def reprice(attempt: Attempt) -> None:
     """Each chain alone, then a few at a time: on a thin instance, or on a full link."""
     if attempt.best is None or len(attempt.problem.nodes) > MOST_NODES:

@@ -12,13 +12,14 @@ from planning.pricing.placer import Placer, Terms
 from planning.pricing.router import Router
 from planning.pricing.tariff import MOST_NODES, Indices, Tariff
 from planning.problem.bounds import copies_span_nodes
-from planning.sharing.floors import count_backups, sharing_chains
+from planning.sharing.scope import sharing_chains
 from planning.siting.choice import Listing, can_list, local_best
 from planning.siting.fees import FeeSearch
 from planning.siting.table import Option, SiteTable
 from planning.siting.tolls import Tolls, overloads
 from planning.stages.attempt import Attempt
 from planning.stages.milp import solve_on
+from scenarios.collector import collector_paused
 
 # Branches for one chain: to find an embedding, and to prove that none is cheaper.
 FINDING, PROVING = 30, 600
@@ -33,6 +34,7 @@ ILP_WORK = 30
 MOST_TOLL_ROUNDS = 3
 
 
+@collector_paused()
 def choose_sites(attempt: Attempt) -> None:
     """Search the table; then, while links are too full, again with tolls on them."""
     if len(attempt.problem.nodes) > MOST_NODES:
@@ -102,6 +104,8 @@ class _SiteSearch:
             and not attempt.settled
             and (chains := sharing_chains(table))
         ):
+            from planning.sharing.floors import count_backups
+
             self.router.deadline = self.deadline.share(0.7)
             with suppress(OutOfTime):
                 count_backups(table, chains)
