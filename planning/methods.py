@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from planning.clock import Deadline, OutOfTime
-from planning.stages.attempt import Attempt
+from planning.stages.attempt import MOST_VARIABLES_TINY, Attempt
+from planning.stages.balance import balance
 from planning.stages.milp import plain_ilp, whole_model
 from planning.stages.packing import (
     close_gap,
@@ -14,7 +15,7 @@ from planning.stages.packing import (
     persist,
     probe_left_out,
 )
-from planning.stages.repricing import lay_out, reprice, shorten
+from planning.stages.repricing import lay_out, reprice, shorten, soften
 from planning.stages.sites import choose_sites
 
 Stage = Callable[[Attempt], None]
@@ -22,15 +23,14 @@ Stage = Callable[[Attempt], None]
 # A stage that does not apply, to the method or to the size, returns at once.
 ANY_PLAN = (pack, probe_left_out, persist)
 FEWEST_NODES = (count, pack, probe_left_out, cover, persist, close_gap, whole_model)
-LEAST_LOAD = (count, *ANY_PLAN, close_gap, whole_model)
-LEAST_PRICE = (count, choose_sites, *ANY_PLAN, lay_out, reprice, whole_model)
-TIES = (count, choose_sites, shorten, lay_out, reprice)
+LEAST_LOAD = (count, balance, *ANY_PLAN, close_gap, whole_model)
+LEAST_PRICE = (count, choose_sites, *ANY_PLAN, lay_out, soften, reprice, whole_model)
+TIES = (count, choose_sites, shorten, lay_out, soften, reprice)
 
 # Ties get this much work, in search states, for each second of the time limit.
 TIE_WORK_PER_S = 15_000
-# The whole model breaks ties where it has no more variables than this, for at most
-# this share of the time limit.
-MOST_VARIABLES_TIED, TIE_ILP_SHARE = 400, 0.05
+# A tiny model may take this share of the time limit to break them exactly.
+TIE_ILP_SHARE = 0.05
 
 
 def stages(attempt: Attempt) -> Sequence[Stage]:
@@ -39,9 +39,10 @@ def stages(attempt: Attempt) -> Sequence[Stage]:
         return (plain_ilp,)
     if problem.objective in ("bandwidth", "cost"):
         return LEAST_PRICE
-    found = FEWEST_NODES if problem.objective == "nodes" else LEAST_LOAD
+    if problem.objective == "load":
+        return LEAST_LOAD
     # Only prices can weigh one scheme against another.
-    return (count, choose_sites, *found[1:]) if problem.mixed else found
+    return (count, choose_sites, *FEWEST_NODES[1:]) if problem.mixed else FEWEST_NODES
 
 
 def run(attempt: Attempt, steps: Sequence[Stage] | None = None) -> None:
@@ -68,7 +69,7 @@ def break_ties(attempt: Attempt, deadline: Deadline, time_limit_s: float) -> flo
     )
     ties.offer(attempt.best)
     run(ties, (count, plain_ilp) if attempt.method == "ilp" else TIES)
-    if attempt.method == "auto" and attempt.size <= MOST_VARIABLES_TIED:
+    if attempt.method == "auto" and attempt.size <= MOST_VARIABLES_TINY:
         ties.deadline = Deadline.after(
             min(deadline.remaining_s, TIE_ILP_SHARE * time_limit_s)
         )

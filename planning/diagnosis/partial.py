@@ -79,7 +79,7 @@ def plan_partly(attempt: Attempt) -> Shortfalls:
     run(attempt)
     if attempt.best is None:
         attempt.deadline = deadline
-        _settle_for_less(attempt, allowances)
+        settle_for_less(attempt, allowances)
     return allowances.shortfalls
 
 
@@ -167,10 +167,12 @@ def _allow_level(
     found.offered.append(problem.offer(reach.forms))
 
 
-def _settle_for_less(attempt: Attempt, allowances: Allowances) -> None:
+def settle_for_less(
+    attempt: Attempt, allowances: Allowances, improve: bool = True
+) -> None:
     """Serve as many chains as there is room for, then protect as many as can be."""
     problem, deadline = attempt.pinned(), attempt.deadline
-    if attempt.search is None and attempt.method != "ilp":
+    if not attempt.fullest.embeddings and attempt.method != "ilp":
         search = Search(problem.minimising("nodes"), attempt.seed, deadline.share(0.3))
         with suppress(OutOfTime):
             search.construct(problem.most_nodes)
@@ -195,6 +197,7 @@ def _settle_for_less(attempt: Attempt, allowances: Allowances) -> None:
     if attempt.problem.demands:
         chosen = {d.index: d for d in attempt.problem.demands if problem.mixed}
         attempt.offer(replace(ledger.snapshot(), chosen=chosen))
+    if attempt.problem.demands and improve:
         attempt.method, attempt.deadline = "heuristic", deadline.share(0.7)
         run(attempt)
 

@@ -1,6 +1,6 @@
 """Improving a whole plan by taking a few chains out and pricing them back in."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from planning.heuristic.ledger import TIE, improves
 from planning.pricing.placer import Placer, Terms
 from planning.problem.demand import Demand
+from planning.problem.route import Embedding
 
 
 class Improver:
@@ -20,17 +21,38 @@ class Improver:
             d for d in self.problem.demands if d.index in self.ledger.embeddings
         ]
         self.standing = self.ledger.standing()
+        self._movable = {demand.index for demand in self.demands}
+        # Has the last word on a move, given the old embeddings and if the objective fell.
+        self.admits: Callable[[dict[int, Embedding], bool], bool] = lambda *_: True
 
-    def move(self, demands: Sequence[Demand], terms: Terms) -> bool:
-        """Place these chains anew, in this order; undo that if it is any worse."""
+    def limit_to(self, demands: Sequence[Demand]) -> None:
+        """Move only these chains."""
+        self.demands, self._movable = (
+            list(demands),
+            {demand.index for demand in demands},
+        )
+
+    def move(
+        self, demands: Sequence[Demand], terms: Terms, by_objective: bool = False
+    ) -> bool:
+        """Place these chains anew, in this order; undo that if it is any worse.
+
+        `by_objective` lets the bandwidth rise for the sake of a later gain.
+        """
         ledger, kept = self.ledger, False
+        demands = [demand for demand in demands if demand.index in self._movable]
         held = [(ledger.demands[d.index], *ledger.take_out(d)) for d in demands]
         self.placer.router.work += 30 * len(demands) + len(ledger.count) // 10
         try:
             if all(self.placer.place(demand, terms) for demand in demands):
                 standing, problem = self.ledger.standing(), self.problem
-                kept = not improves(self.standing, standing) and (
+                rival = (standing[0], 0.0) if by_objective else standing
+                kept = not improves(self.standing, rival) and (
                     ledger.price(problem.costs) <= problem.most_cost
+                )
+                gained = by_objective or standing[0] < self.standing[0] * (1 - TIE)
+                kept = kept and self.admits(
+                    {form.index: old for form, old, _ in held}, gained
                 )
         finally:
             if not kept:
@@ -43,10 +65,14 @@ class Improver:
         self.standing = standing if kept else self.standing
         return better
 
-    def each_alone(self, demands: Sequence[Demand], work: float) -> None:
-        """One pass over these chains, the heaviest first, for at most `work`."""
+    def each_alone(
+        self, demands: Sequence[Demand], work: float, ordered: bool = False
+    ) -> None:
+        """One pass over these chains, for at most `work`; unless `ordered`, heaviest first."""
         stop = self.placer.work + work
-        for demand in sorted(demands, key=lambda d: -d.rates[0]):
+        for demand in (
+            demands if ordered else sorted(demands, key=lambda d: -d.rates[0])
+        ):
             if self.placer.work > stop:
                 return
             if not self.move([demand], self.terms) and self.problem.shared_processing:
@@ -55,13 +81,63 @@ class Improver:
                 )
                 self.move([demand], replace(self.terms, hosts=hosts))
 
+    def by_gain(self, work: float) -> list[Demand]:
+        """The chains that would gain by moving alone, those that gain most first."""
+        admits, gains = self.admits, {}
+
+        def note(before: dict[int, Embedding], gained: bool) -> bool:
+            gains.update(dict.fromkeys(before if gained else (), self.ledger.value()))
+            return False
+
+        self.admits = note
+        try:
+            self.each_alone(self.demands, work)
+        finally:
+            self.admits = admits
+        return [
+            self.ledger.demands[index] for index in sorted(gains, key=gains.__getitem__)
+        ]
+
+    def close_nodes(self, most_chains: int) -> None:
+        """Try to empty each priced node that has few enough chains, the emptiest first."""
+        ledger, prices = self.ledger, self.problem.prices.site
+        for v in sorted(ledger.active(), key=lambda v: (len(ledger.residents(v)), v)):
+            if prices[v] and len(residents := ledger.residents(v)) <= most_chains:
+                others = np.array(sorted(ledger.active() - {v}), np.intp)
+                self.move(
+                    sorted(residents, key=lambda d: -d.rates[0]),
+                    replace(self.terms, sites=others),
+                )
+
+    def lower_peak(self, work: float, bound: float = 0.0) -> None:
+        """Move chains off the fullest link directions, while any can go."""
+        ledger, stop, step = self.ledger, self.placer.work + work, 0.04
+        try:
+            while (
+                step > 1e-3
+                and self.placer.work < stop
+                and self.standing[0] > bound * (1 + 1e-6)
+            ):
+                before = self.standing[0]
+                ledger.limit_utilisation(max(bound, before * (1 - step)))
+                for demand in sorted(self.demands, key=lambda d: -d.rates[0]):
+                    if self.placer.work < stop and any(
+                        True for _ in ledger.overloaded(ledger.embeddings[demand.index])
+                    ):
+                        self.move([demand], self.terms, by_objective=True)
+                step /= 1 if self.standing[0] < before * (1 - step / 2) else 3
+        finally:
+            ledger.limit_utilisation(1.0)
+
     def persist(
         self, patience: float, work: float, bound: float, gain: float = 0.0
     ) -> None:
         """Random moves, until `patience` work has gained under `gain` of the objective."""
         stop, mark = self.placer.work + work, (self.placer.work, self.standing[0])
-        while self.standing[0] * (1 - 1e-6) > bound and self.placer.work < min(
-            stop, mark[0] + patience
+        while (
+            self.demands
+            and self.standing[0] * (1 - 1e-6) > bound
+            and self.placer.work < min(stop, mark[0] + patience)
         ):
             self._random_move()
             if self.standing[0] < mark[1] * (1 - gain - TIE):

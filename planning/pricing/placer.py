@@ -79,20 +79,21 @@ class Placer:
         ledger = self.ledger
         room = self.router.room = list(map(sub, ledger.limit, ledger.links.total))
         barred: set[int] = set()
-        for _ in range(RETRIES):
+        for turn in range(RETRIES):
             form, found = self._cheapest(forms, terms, barred)
             if found.embedding is None:
                 break
             if (over := ledger.try_add(form, found.embedding)) is None:
                 return True
-            for arc in over:
-                room[arc] = 0.0
-            slots = [
-                s for route in found.embedding for s in ledger.slots(form, route.hosts)
-            ]
-            if not over and slots:
+            # Each crossing fitted by itself. Give up the link, or the host that needs it twice.
+            if over and turn % 2:
+                for arc in over:
+                    room[arc] = 0.0
+            elif slots := [
+                s for r in found.embedding for s in ledger.slots(form, r.hosts)
+            ]:
                 fresh = [slot for slot in slots if not ledger.count[slot]]
-                barred.add(self.rng.choice(fresh or slots))
+                barred.add(self.rng.choice(slots if over else fresh or slots))
         return False
 
     def place_somehow(self, demand: Demand, terms: Terms) -> bool:

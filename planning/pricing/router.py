@@ -21,6 +21,8 @@ from planning.problem.risks import LINK, NODE
 from planning.problem.route import Embedding, Route
 
 NOTHING = Found(None, math.inf, math.inf)
+# As a floor, this ends a search at its first embedding.
+ANY_PRICE = sys.float_info.max
 # What a branch and a search's setting up cost, in states of a search.
 BRANCH_WORK, SETUP_WORK = 12, 30
 
@@ -115,7 +117,7 @@ class Router:
 
     def first(self, demand: Demand, stops: Stops, most: int) -> Found:
         """Any embedding at all. With none, an infinite bound proves that there is none."""
-        found = self.cheapest(demand, stops, most, floor=sys.float_info.max)
+        found = self.cheapest(demand, stops, most, floor=ANY_PRICE)
         return found._replace(bound=0.0) if found.bound < math.inf else found
 
     def cheapest_pair(

@@ -2,36 +2,22 @@
 
 from planning.siting.table import SiteTable
 
-# Primaries times arcs in all; and the fewest and the most primaries of one span.
-MOST_LOOKUPS, FEWEST, MOST = 24_000_000, 12, 1500
+# Paths times arcs that the bound for `virtual-link` may hold, and a span's fewest paths.
+MOST_LOOKUPS, FEWEST_PATHS = 8_000_000, 10
+MOST_NODES = 120
 
 
 def sharing_chains(table: SiteTable) -> list[int]:
-    """The table's rows whose floors this can raise; none if there are too many."""
-    problem = table.problem
-    if (
-        problem.mixed
-        or problem.published
-        or not any(problem.prices.arc)
-        or not len(table.sites)
-    ):
+    """The table's rows whose backups can be priced; none if the network is too large."""
+    problem, sites = table.problem, len(table.sites)
+    if problem.mixed or problem.published or not any(problem.prices.arc) or not sites:
         return []
-    chains = [
-        c
-        for c, d in enumerate(table.demands)
-        if d.backup == "shared"
-        and d.sides == 2
-        and not d.extra
-        and (d.on_site or table.pair is not None)
-    ]
-    size = (
-        len(problem.nodes) * len(table.sites)
-        if problem.scheme == "virtual-link"
-        else len(chains)
+    if problem.scheme == "virtual-link":
+        lookups = 2 * len(problem.nodes) * sites * FEWEST_PATHS * len(problem.capacity)
+        fits = lookups <= MOST_LOOKUPS
+    else:
+        fits = table.pair is not None and len(problem.nodes) <= MOST_NODES
+    shared = (
+        d.backup == "shared" and d.sides == 2 and not d.extra for d in table.demands
     )
-    return (
-        chains
-        if size * max(FEWEST, len(table.sites)) * len(problem.capacity)
-        <= 2 * MOST_LOOKUPS
-        else []
-    )
+    return [c for c, counted in enumerate(shared) if counted and fits]

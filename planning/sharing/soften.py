@@ -21,7 +21,7 @@ from planning.problem.risks import HOST, LINK
 from planning.problem.route import Embedding, Route
 
 # The softness of the first and last pass, as a share of the mean reserve.
-SOFTEST, HARDEST = 0.5, 0.02
+SOFTEST, HARDEST = 0.25, 0.02
 OTHER_PRIMARIES = 2
 
 
@@ -33,19 +33,33 @@ class Softener:
         self.problem, self.sites = placer.problem, sites
         problem, graph = self.problem, self.problem.graph
         self.arcs, forms = len(graph.tail), self.ledger.demands.values()
-        self.forms = [d for d in forms if d.backup == "shared" and d.sides == 2 and not d.extra]
+        self.forms = [
+            d for d in forms if d.backup == "shared" and d.sides == 2 and not d.extra
+        ]
         self._column: dict[int, int] = {}
-        failures = 2 * len(graph.names) + len(graph.link_ids) + len(problem.scenario.risk_groups)
+        failures = (
+            2 * len(graph.names)
+            + len(graph.link_ids)
+            + len(problem.scenario.risk_groups)
+        )
         self.called = np.zeros((self.arcs + len(graph.names), failures))
-        self._core_prices, self._weights = np.array(problem.prices.core), np.array(self.router.tariff.weights)
-        self._cores = [f.cores / (f.throughput_mbps or math.inf) for f in problem.functions]
+        self._core_prices, self._weights = (
+            np.array(problem.prices.core),
+            np.array(self.router.tariff.weights),
+        )
+        self._cores = [
+            f.cores / (f.throughput_mbps or math.inf) for f in problem.functions
+        ]
         self.softness = 1.0
         for form in self.forms:
             self._book(form, self.ledger.embeddings[form.index], 1)
 
     def _columns(self, form: Demand, primary: Route, segment: int) -> list[int]:
         columns = self._column
-        return [columns.setdefault(code, len(columns)) for code in sorted(form.calling(primary, segment))]
+        return [
+            columns.setdefault(code, len(columns))
+            for code in sorted(form.calling(primary, segment))
+        ]
 
     def _book(self, form: Demand, embedding: Embedding, sign: int) -> None:
         primary, backup = embedding
@@ -59,7 +73,10 @@ class Softener:
             self.called[self.arcs + backup.hosts[0], columns] += sign * form.rates[0]
 
     def _cores_of(self, form: Demand) -> float:
-        return sum(self._cores[f] * rate for f, rate in zip(form.functions, form.rates, strict=False))
+        return sum(
+            self._cores[f] * rate
+            for f, rate in zip(form.functions, form.rates, strict=False)
+        )
 
     def _odds(self) -> Floats:
         """How much each failure counts towards each resource's soft maximum."""
@@ -94,7 +111,11 @@ class Softener:
             if form.on_site:
                 new = self._by_segments(form, old, odds)
             else:
-                stops = self.router.anchors(form, self.sites, self._cores_of(form) * self._core_prices[self.sites])
+                stops = self.router.anchors(
+                    form,
+                    self.sites,
+                    self._cores_of(form) * self._core_prices[self.sites],
+                )
                 new = self._span(form, stops, old[0], odds)[1]
             if new and len(form.single_points(new)) <= form.extra:
                 ledger.try_add(form, new)
@@ -103,54 +124,94 @@ class Softener:
                 self.ledger.put_back(form, old, counts)
             self._book(form, self.ledger.embeddings[form.index], 1)
 
-    def _by_segments(self, form: Demand, old: Embedding, odds: Floats) -> Embedding | None:
+    def _by_segments(
+        self, form: Demand, old: Embedding, odds: Floats
+    ) -> Embedding | None:
         """The present hosts, or one of the two nearest sites, with each segment's best pair."""
         orders = self.router.host_orders(form, self.router.anchors(form, self.sites))
-        near = [hosts for (price, hosts), _ in zip(orders, range(2), strict=False) if price < math.inf]
+        near = [
+            hosts
+            for (price, hosts), _ in zip(orders, range(2), strict=False)
+            if price < math.inf
+        ]
         best: tuple[float, Embedding | None] = (math.inf, None)
-        for hosts in dict.fromkeys([old[0].hosts, *self.rng.sample(near, min(1, len(near)))]):
+        for hosts in dict.fromkeys(
+            [old[0].hosts, *self.rng.sample(near, min(1, len(near)))]
+        ):
             price, pairs = 0.0, []
             for k, ends in enumerate(pairwise(form.stops(hosts))):
-                part, pair = 0.0, (Route((), ((),)),) * 2
+                part = 0.0
+                pair: Embedding = (Route((), ((),)),) * 2
                 if ends[0] != ends[1]:
-                    present = Route((), (old[0].paths[k],)) if hosts == old[0].hosts else None
-                    part, found = self._span(*segment_of(form, ends, form.rates[k]), present, odds)
+                    present = (
+                        Route((), (old[0].paths[k],)) if hosts == old[0].hosts else None
+                    )
+                    part, found = self._span(
+                        *segment_of(form, ends, form.rates[k]), present, odds
+                    )
                     pair = found or pair
                 price += part
                 pairs.append([route.paths[0] for route in pair])
             if price < best[0]:
-                best = price, tuple(Route(hosts, paths) for paths in zip(*pairs, strict=True))
+                best = (
+                    price,
+                    tuple(Route(hosts, paths) for paths in zip(*pairs, strict=True)),
+                )
         return best[1]
 
-    def _span(self, form: Demand, stops: Stops, present: Route | None, odds: Floats) -> tuple[float, Embedding | None]:
+    def _span(
+        self, form: Demand, stops: Stops, present: Route | None, odds: Floats
+    ) -> tuple[float, Embedding | None]:
         """The best of a few primaries, each with its cheapest backup."""
         router, risks = self.router, form.risks
         best: tuple[float, Embedding | None] = (math.inf, None)
         for primary in self._primaries(form, router.walks(form, stops), present):
             if primary.price >= best[0]:
                 continue
-            parts = self._parts(odds, self._columns(form, primary.route, 0), form.rates[0])
+            parts = self._parts(
+                odds, self._columns(form, primary.route, 0), form.rates[0]
+            )
             spare = stops._replace(prices=stops.prices * parts[self.arcs + stops.sites])
-            walks = router.walks(form, spare, weights=(self._weights * parts[: self.arcs]).tolist())
+            walks = router.walks(
+                form, spare, weights=(self._weights * parts[: self.arcs]).tolist()
+            )
             walks.room = None
             run = risks.of_route(form, primary.route, risks.apart) - form.exempt
-            backup = walks.cheapest(frozenset(ban for code in run for ban in walks.barring(risks, code)))
+            backup = walks.cheapest(
+                frozenset(ban for code in run for ban in walks.barring(risks, code))
+            )
             router.work += walks.states
             if backup and primary.price + backup.price < best[0]:
                 best = primary.price + backup.price, (primary.route, backup.route)
         return best
 
-    def _primaries(self, form: Demand, walks: Walks, present: Route | None) -> Iterator[Way]:
+    def _primaries(
+        self, form: Demand, walks: Walks, present: Route | None
+    ) -> Iterator[Way]:
         """The present one, the cheapest, and some that avoid a part of those."""
         seen = [present] if present else []
         if present:
             weigh = self.router.tariff.weighted.path_delay
-            price = sum(rate * weigh(path) for rate, path in zip(form.rates, present.paths, strict=True))
-            yield Way(price + sum(self._cores_of(form) * self._core_prices[v] for v in present.hosts[:1]), present)
+            price = sum(
+                rate * weigh(path)
+                for rate, path in zip(form.rates, present.paths, strict=True)
+            )
+            yield Way(
+                price
+                + sum(
+                    self._cores_of(form) * self._core_prices[v]
+                    for v in present.hosts[:1]
+                ),
+                present,
+            )
         for turn in range(1 + OTHER_PRIMARIES):
             bans: list[int] = []
             if turn and seen:
-                kinds = {HOST} if turn == 1 and form.functions else {LINK, HOST} & (form.risks.apart | {HOST})
+                kinds = (
+                    {HOST}
+                    if turn == 1 and form.functions
+                    else {LINK, HOST} & (form.risks.apart | {HOST})
+                )
                 run = sorted(form.alarms.of_route(form, self.rng.choice(seen), kinds))
                 bans = walks.barring(form.alarms, self.rng.choice(run)) if run else []
             way = walks.cheapest(frozenset(bans))

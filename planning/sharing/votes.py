@@ -12,7 +12,7 @@ from planning.pricing.tariff import Floats
 
 def parts_of(prices: Floats, votes: Floats) -> Floats:
     """Each resource's price, by failure."""
-    odds = np.exp(votes - votes.max(axis=1, keepdims=True)) + 1e-7
+    odds = np.exp(votes - votes.max(axis=1, keepdims=True)) + 1e-4
     return odds * (prices / odds.sum(axis=1))[:, None]
 
 

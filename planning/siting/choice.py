@@ -1,7 +1,7 @@
 """The sets of sites that the table rates best: listed, or found by local search."""
 
 import math
-from heapq import heapify, heappop, heappush
+from heapq import heapify, heappop, heappush, heapreplace
 from itertools import combinations
 
 import numpy as np
@@ -49,11 +49,22 @@ class Listing:
                 strict=True,
             )
         heapify(self._heap)
+        self.floor = math.inf
 
     @property
     def bound(self) -> float:
         """A floor on the sets not yet taken."""
         return self._heap[0][0] if self._heap else math.inf
+
+    def lowest(self) -> tuple[float, tuple[int, ...]]:
+        return self._heap[0]
+
+    def raise_lowest(self, floor: float) -> None:
+        heapreplace(self._heap, (max(floor, self._heap[0][0]), self._heap[0][1]))
+
+    def take_lowest(self) -> None:
+        """The set is not offered again, though its floor still counts."""
+        self.floor = min(self.floor, heappop(self._heap)[0])
 
     def below(self, value: float) -> int:
         return sum(floor < value for floor, _ in self._heap)

@@ -5,7 +5,7 @@ decides the price. A layout is rated by distances alone; the caller routes the b
 """
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from heapq import nsmallest
 from itertools import pairwise
 from random import Random
@@ -162,7 +162,7 @@ class Annealer:
 
     def _fixed_price(self, layout: Layout) -> float:
         """What its nodes and cores cost; inf if they do not fit."""
-        problem, cores = self.problem, Counter[int]()
+        problem, cores = self.problem, defaultdict[int, float](float)
         for k, (v, function) in enumerate(layout):
             cores[v] += problem.functions[function].cores * (
                 1 if self.free else self._counts[k]

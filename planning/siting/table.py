@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planning.pricing.branching import SAME
-from planning.pricing.router import Router
+from planning.pricing.router import ANY_PRICE, Router
 from planning.pricing.tariff import NUDGE, Floats, Indices
 from planning.problem.bounds import instances_needed, least_nodes
 from planning.problem.demand import Demand
@@ -25,6 +25,7 @@ from planning.problem.route import Embedding
 Mask = NDArray[np.bool_]
 # Past this many entries, a pair of sites has just the sum of their own floors.
 MOST_ENTRIES = 5_000_000
+BRANCHES_TO_SERVE = 100
 
 
 class Option(NamedTuple):
@@ -270,11 +271,36 @@ class SiteTable:
             self._tried[c].append((nodes, branches))
             if bound > least[c]:
                 value += bound - least[c]
-                self.single[c, chosen] = np.maximum(self.single[c, chosen], bound)
-                if self.pair is not None:
-                    block = c, chosen[:, None], chosen
-                    self.pair[block] = np.maximum(self.pair[block], bound)
+                self._raise(c, chosen, bound)
         return True
+
+    def _raise(self, c: int, chosen: Indices, bound: float) -> None:
+        """Where the sites cannot serve the chain, find a larger set that cannot either."""
+        for site in (
+            np.setdiff1d(np.arange(len(self.sites)), chosen)
+            if bound == math.inf
+            else ()
+        ):
+            wider = np.append(chosen, site)
+            chosen = wider if self._unserved(c, wider) else chosen
+        self.single[c, chosen] = np.maximum(self.single[c, chosen], bound)
+        if self.pair is not None:
+            block = c, chosen[:, None], chosen
+            self.pair[block] = np.maximum(self.pair[block], bound)
+
+    def _unserved(self, c: int, chosen: Indices) -> bool:
+        """Whether it is proved that the chain has no embedding on these sites."""
+        sites = self.sites[chosen]
+        if self.best_option(c, frozenset(sites.tolist())):
+            return False
+        return self._search(c, sites, ANY_PRICE, BRANCHES_TO_SERVE) == math.inf
+
+    def check_service(self, chosen: Indices) -> None:
+        """Rule the sites out if some chain cannot use them, whatever the price."""
+        for c in range(len(self.demands)):
+            if self._unserved(c, chosen):
+                return self._raise(c, chosen, math.inf)
+        return None
 
     def _in_doubt(
         self, nodes: frozenset[int], least: Floats, branches: int

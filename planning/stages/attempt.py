@@ -20,6 +20,8 @@ from planning.problem.route import Embedding
 Method = Literal["auto", "ilp", "heuristic"]
 # `auto` tries for a proof up to this many variables in the full model.
 MOST_VARIABLES_EXACT = 60_000
+# A full model this small is solved in a moment, so it breaks ties too.
+MOST_VARIABLES_TINY = 400
 
 
 @dataclass

@@ -13,6 +13,7 @@ from planning.pricing.placer import Placer, Terms
 from planning.pricing.tariff import MOST_NODES
 from planning.problem.bounds import copies_span_nodes
 from planning.problem.demand import Solution
+from planning.sharing.soften import Softener
 from planning.siting.layout import Annealer, Layout
 from planning.stages.attempt import Attempt
 from scenarios.collector import collector_paused
@@ -25,6 +26,7 @@ LEAST_GAIN = 2e-4
 # for each pool and node, and it stops after so many coolings without a gain.
 MOST_POOLS, MOST_NODES_LAID_OUT = 80, 200
 MOVES_PER_CHOICE, IDLE_COOLINGS = 8, 5
+SOFT_PASSES = 10
 
 
 @contextmanager
@@ -108,3 +110,23 @@ def _route_on(placer: Placer, annealer: Annealer, layout: Layout) -> bool:
         if not any(placer.place_form([form], choice) for choice in tries):
             return False
     return True
+
+
+@collector_paused()
+def soften(attempt: Attempt) -> None:
+    """Place shared backups anew, against a reserve that hardens pass by pass."""
+    problem, chains = attempt.problem, len(attempt.problem.demands)
+    if (
+        attempt.best is None
+        or not attempt.best.counts
+        or len(problem.nodes) > MOST_NODES
+        or copies_span_nodes(problem)
+    ):
+        return
+    passes = int(min(SOFT_PASSES, attempt.work / (1500 * chains)))
+    if passes >= 3 and problem.scenario.planning.backup_capacity == "shared":
+        placer = attempt.placer(attempt.best)
+        softener = Softener(placer, np.array(sorted(placer.ledger.active())))
+        for _ in softener.run(passes):
+            attempt.offer(placer.ledger)
+        attempt.spend(placer.work)

@@ -17,7 +17,7 @@ from planning.siting.choice import Listing, can_list, local_best
 from planning.siting.fees import FeeSearch
 from planning.siting.table import Option, SiteTable
 from planning.siting.tolls import Tolls, overloads
-from planning.stages.attempt import Attempt
+from planning.stages.attempt import MOST_VARIABLES_TINY, Attempt
 from planning.stages.milp import solve_on
 from scenarios.collector import collector_paused
 
@@ -31,7 +31,7 @@ WORK_PER_CHAIN, LEAST_WORK, TIME_SHARE = 20_000, 1_500_000, 0.7
 MOST_SETS_SOLVED, MOST_VARIABLES_A_SET = 100, 8000
 # What solving one of those takes for each variable, in search states.
 ILP_WORK = 30
-MOST_TOLL_ROUNDS = 3
+MOST_TOLL_ROUNDS, FINALISTS = 3, 5
 
 
 @collector_paused()
@@ -99,23 +99,40 @@ class _SiteSearch:
         chosen = self._settle(np.empty(0, np.intp), 3)
         self._build(chosen)
         self.router.deadline = self.deadline
-        if (
-            attempt.work == math.inf
-            and not attempt.settled
-            and (chains := sharing_chains(table))
-        ):
-            from planning.sharing.floors import count_backups
+        chains = sharing_chains(table) if attempt.work == math.inf else []
+        if chains and not attempt.settled:
+            from planning.sharing.ranking import raise_table
 
-            self.router.deadline = self.deadline.share(0.7)
-            with suppress(OutOfTime):
-                count_backups(table, chains)
-            self.router.deadline = self.deadline
+            if table.pair is not None and can_list(table) and len(chains) > 30:
+                self._by_own_prices(chains)
+                return None
+            raise_table(table, chains)
             self._prove_plainly()
             self._build(chosen := self._settle(chosen, 3))
         chosen = (
             self._through_list(chosen) if can_list(table) else self._by_fees(chosen)
         )
         return None if attempt.settled else self._relieve(chosen)
+
+    def _by_own_prices(self, chains: list[int]) -> None:
+        """With shared backups: rank the sets, and build on the best few."""
+        from planning.sharing.ranking import ranked_sets
+
+        listing, best = Listing(self.table), []
+        self.router.deadline = self.deadline.share(0.8)
+        with suppress(OutOfTime):
+            for chosen in ranked_sets(self.table, chains, listing, self.cutoff):
+                best += [] if chosen is None else [chosen]
+                if len(best) == FINALISTS:
+                    break
+        self.attempt.prove(min(listing.floor, listing.bound, self.attempt.value))
+        self.router.deadline, self.work = self.deadline, math.inf
+        while len(best) < FINALISTS and listing.bound < self.cutoff:
+            best.append(np.array(listing.lowest()[1], np.intp))
+            listing.take_lowest()
+        for chosen in best:
+            self.table.refine(chosen, FINDING)
+            self._build(chosen)
 
     def _prove_plainly(self) -> None:
         """Every chain at its best, and the cheapest of the fewest sites."""
@@ -190,18 +207,18 @@ class _SiteSearch:
         return best
 
     def _worth_solving(self, listing: Listing, solved: int) -> bool:
-        attempt = self.attempt
-        small = (
-            attempt.provable
-            and attempt.solver is None
-            and attempt.size <= MOST_VARIABLES_A_SET
+        """An ILP a set suits a few sets of a model that is neither tiny nor hard."""
+        attempt, problem = self.attempt, self.problem
+        sized = MOST_VARIABLES_TINY < attempt.size <= MOST_VARIABLES_A_SET
+        shared = (
+            problem.scenario.planning.backup_capacity == "shared"
+            and problem.scheme != "unprotected"
         )
-        if not small or attempt.best is None or self.problem.most_cost < math.inf:
+        hard = shared or problem.shared_processing or problem.most_cost < math.inf
+        if hard or not (sized and attempt.provable and attempt.best) or attempt.solver:
             return False
-        left = listing.below(self.cutoff) + 1
-        if solved + left > MOST_SETS_SOLVED or self.problem.shared_processing:
-            return False
-        if self.router.work + ILP_WORK * attempt.size > self.work:
+        few = solved + listing.below(self.cutoff) < MOST_SETS_SOLVED
+        if not few or self.router.work + ILP_WORK * attempt.size > self.work:
             return False
         self.router.work += ILP_WORK * attempt.size
         return True

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from dataclasses import replace
 from itertools import pairwise, product
 from typing import NamedTuple
 
@@ -99,19 +100,36 @@ def embeddings(scenario, scheme, chain):
     return found
 
 
+def scheme_of(scheme, chain):
+    """In a mixed choice, each chain names the scheme and mode that it was given."""
+    return chain.scheme if scheme == "mixed" else scheme
+
+
+def _callers(scenario, scheme, chain, primary, segment):
+    """The failures that use the backup: in a mixed plan, whatever stops the primary."""
+    if scheme != "mixed":
+        return stoppers(scenario, scheme, chain, primary, segment)
+    if chain.scheme == "virtual-link":
+        chain, primary = (
+            replace(chain, functions=()),
+            Side((), primary.paths[segment : segment + 1]),
+        )
+    return stoppers(scenario, "end-to-end", chain, primary, 0)
+
+
 def _reserved(scenario, scheme, choice):
     """The worst Mbit/s on each (from, to, link), requests on each (function, node), and
     Mbit/s into each ((function, node),).
     """
-    how = scenario.planning.backup_capacity
-    if scheme == "virtual-node" and scenario.planning.rules == "published":
-        how = "none"
     firm, by_failure = Counter(), {}
     for chain, sides in choice:
+        own, how = scheme_of(scheme, chain), scenario.planning.backup_capacity
+        if own == "virtual-node" and scenario.planning.rules == "published":
+            how = "none"
         for number, side in enumerate(sides):
             for segment, path in enumerate(side.paths):
                 needs = Counter(dict.fromkeys(path, chain.segment_rates_mbps[segment]))
-                if segment and not (number and scheme == "virtual-link"):
+                if segment and not (number and own == "virtual-link"):
                     request = chain.functions[segment - 1], side.hosts[segment - 1]
                     needs[request] = 1
                     needs[request,] = chain.segment_rates_mbps[segment - 1]
@@ -122,7 +140,7 @@ def _reserved(scenario, scheme, choice):
                 ):
                     firm.update(needs)
                 elif how == "shared":
-                    for failure in stoppers(scenario, scheme, chain, sides[0], segment):
+                    for failure in _callers(scenario, scheme, chain, sides[0], segment):
                         by_failure.setdefault(failure, Counter()).update(needs)
     worst = Counter(firm)
     for extra in by_failure.values():
@@ -139,7 +157,7 @@ def _in_time(scenario, scheme, choice, present, counts):
             ]
             for side in sides
         ]
-        if scheme == "virtual-link":
+        if scheme_of(scheme, chain) == "virtual-link":
             join = sum if scenario.planning.rules == "published" else max
             delays = [list(map(join, zip(*delays, strict=True)))] * 2
         for side, segments in zip(sides, delays, strict=True):
@@ -203,13 +221,26 @@ def priced(scenario, reserved, counts, standbys):
     return NO_PLAN
 
 
+def _standbys(scenario, scheme, choice):
+    """Enough for the `virtual-link` chains of a mixed plan, under fixed processing."""
+    on_site = [
+        (c, sides[:1]) for c, sides in choice if scheme_of(scheme, c) == "virtual-link"
+    ]
+    held = _reserved(scenario, "unprotected", on_site)
+    return {
+        key: least_instances(scenario.function(key[0]), held[key], held[key,])
+        for key in list(held)
+        if len(key) == 2
+    }
+
+
 def standing_of(scenario, scheme, choice):
     """The objective and bandwidth of these (chain, sides) with the best instances."""
     reserved = _reserved(scenario, scheme, choice)
     present = Counter(
         request
         for chain, sides in choice
-        for side in sides[: 1 if scheme == "virtual-link" else 2]
+        for side in sides[: 1 if scheme_of(scheme, chain) == "virtual-link" else 2]
         for request in zip(chain.functions, side.hosts, strict=True)
     )
     ranges, best = [], NO_PLAN
@@ -220,7 +251,9 @@ def standing_of(scenario, scheme, choice):
         ranges.append(range(least, min(kind.max_instances or most, most) + 1))
     for numbers in product(*ranges):
         counts = dict(zip(present, numbers, strict=True))
-        standbys = Counter(counts if scheme == "virtual-link" else ())
+        standbys = Counter(
+            counts if scheme == "virtual-link" else _standbys(scenario, scheme, choice)
+        )
         standing = priced(scenario, reserved, counts, standbys)
         if standing < best and _in_time(scenario, scheme, choice, present, counts):
             best = standing

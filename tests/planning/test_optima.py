@@ -8,9 +8,10 @@ import pytest
 from planning.clock import Deadline
 from planning.exact.close_gap import Prover
 from planning.heuristic.search import Search
+from planning.methods import run
 from planning.problem.indexed import Problem
-from planning.solve import solve
-from scenarios.load import load_scenario
+from planning.solve import begin, solve
+from scenarios.load import example_scenario, load_scenario
 from scenarios.model.settings import SCHEMES
 from tests.paths import DATA
 from tests.planning import brute_force
@@ -64,9 +65,17 @@ def hold_to(expected, scenario, scheme):
         assert not plan.found or plan.reserved.bound_mbps <= expected[1] * (1 + 2e-6)
 
 
+def least(scenario, scheme, method):
+    """The proved objective, with no time spent on ties."""
+    attempt = begin(scenario, scheme, method, 120, 0, None)
+    run(attempt)
+    assert attempt.settled
+    return attempt.value
+
+
 def compare_with_ilp(scenario, scheme):
-    expected = proved(solve(scenario, scheme, method="ilp", explain=False))
-    assert proved(solve(scenario, scheme, explain=False)) == pytest.approx(expected)
+    expected = least(scenario, scheme, "ilp")
+    assert least(scenario, scheme, "auto") == pytest.approx(expected)
     assert by_proof_alone(scenario, scheme) == pytest.approx(expected)
     return expected
 
@@ -82,7 +91,7 @@ def test_the_heuristic_brackets_the_optimum(scheme):
     plans = 0
     for seed in range(200, 210):
         scenario = random_scenario(seed, chords=4)
-        best = proved(solve(scenario, scheme, explain=False))
+        best = least(scenario, scheme, "auto")
         plan = solve(
             scenario, scheme, method="heuristic", time_limit_s=0.25, explain=False
         )
@@ -103,10 +112,34 @@ with (DATA / "nsfnet" / "optima.csv").open() as file:
 def test_nsfnet_agrees_with_the_stored_optima(row):
     scenario = load_scenario(DATA / "nsfnet" / f"{row['scenario']}.json")
     fixed = scenario.planning.processing == "fixed"
-    plan = solve(scenario, row["scheme"], time_limit_s=120 if fixed else 1.5)
+    attempt = begin(scenario, row["scheme"], "auto", 120 if fixed else 1, 0, None)
+    run(attempt)
     if row["at_least"] == "infeasible":
-        assert plan.status == "infeasible"
+        assert attempt.bound == math.inf
         return
-    assert plan.status == "optimal" or (not fixed and plan.status != "infeasible")
-    assert plan.bound <= int(row["at_most"])
-    assert not plan.found or plan.objective >= int(row["at_least"])
+    assert attempt.settled or not fixed
+    assert attempt.bound <= int(row["at_most"])
+    assert attempt.value >= int(row["at_least"])
+
+
+with (DATA / "nsfnet" / "least-bandwidth.csv").open() as file:
+    LEAST_BANDWIDTH = list(csv.DictReader(file))
+
+
+@pytest.mark.parametrize(
+    "row", LEAST_BANDWIDTH, ids=lambda r: f"{r['scenario']}-{r['scheme']}"
+)
+def test_nsfnet_reserves_the_least_bandwidth_on_the_fewest_nodes(row):
+    plan = solve(
+        load_scenario(DATA / "nsfnet" / f"{row['scenario']}.json"), row["scheme"]
+    )
+    assert (plan.status, plan.objective) == ("optimal", int(row["active_nodes"]))
+    assert plan.reserved.total_mbps == pytest.approx(
+        float(row["reserved_mbps"]), abs=1e-3
+    )
+
+
+def test_the_example_reserves_the_least_bandwidth_and_proves_it():
+    held = [solve(example_scenario(), scheme).reserved for scheme in SCHEMES]
+    assert [h.total_mbps for h in held] == pytest.approx([3584.8, 8457.6, 7244, 7244])
+    assert [h.bound_mbps for h in held] == pytest.approx([3584.8, 8457.6, 7244, 7244])

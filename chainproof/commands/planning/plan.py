@@ -1,6 +1,7 @@
 """`chainproof plan`: plan one scheme and write the plan file."""
 
 import argparse
+import shlex
 import time
 from pathlib import Path
 
@@ -8,10 +9,11 @@ from chainproof.commands.common import planner
 from chainproof.commands.common.scenario import add_scenario_options, read_scenario
 from chainproof.commands.common.targets import check_target
 from chainproof.console import out, progress
-from planning.plan import Plan
-from planning.plan_file import save_plan
+from planning.plan import Moves, Plan
+from planning.plan_file import load_plan, save_plan
 from planning.solve import export_model, solve
 from reports.words import amount, bandwidth_phrase, mix_phrase, money, number
+from scenarios.errors import InputError
 from scenarios.files.error_list import counted, listed
 from scenarios.model.settings import PLAN_SCHEMES
 
@@ -19,10 +21,31 @@ NO_PLAN = 3
 MOST_REASONS = 10
 
 
+def _count(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"must be a whole number from 0, not {text!r}")
+    return int(text)
+
+
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("scenario", metavar="SCENARIO", help=planner.SCENARIO_HELP)
     add_scenario_options(parser)
-    parser.add_argument("--scheme", choices=PLAN_SCHEMES, required=True)
+    parser.add_argument(
+        "--scheme", choices=PLAN_SCHEMES, help="needed unless --from is given"
+    )
+    parser.add_argument(
+        "--from",
+        dest="old",
+        metavar="OLD",
+        type=Path,
+        help="mend this deployed plan, moving as few of its chains as can be",
+    )
+    parser.add_argument(
+        "--max-moves",
+        metavar="N",
+        type=_count,
+        help="with --from: move up to N chains, to lower the objective",
+    )
     parser.add_argument(
         "--out", metavar="FILE", type=Path, required=True, help="the plan file"
     )
@@ -36,22 +59,69 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
+    old = _deployed_plan(args)
+    scheme = old.scheme if old else args.scheme
     scenario = read_scenario(args.scenario, args)
     for target in filter(None, (args.out, args.export)):
         check_target(target, spare=Path(args.scenario))
     if args.export:
-        export_model(scenario, args.scheme, args.export)
+        export_model(scenario, scheme, args.export)
         out.print(f"Wrote the model to {args.export}.")
     left_s = max(0.0, args.time_limit - (time.monotonic() - args.started))
-    with progress(f"Planning {args.scheme}, for up to {args.time_limit:g} s"):
-        plan = solve(
-            scenario, args.scheme, time_limit_s=left_s, **planner.planner_options(args)
-        )
+    options = {"time_limit_s": left_s, **planner.planner_options(args)}
+    with progress(f"Planning {scheme}, for up to {args.time_limit:g} s"):
+        if old:
+            from planning.mend.solve import mend
+
+            plan = mend(old, scenario, max_moves=args.max_moves, **options)
+        else:
+            plan = solve(scenario, scheme, **options)
     save_plan(plan, args.out)
     out.print(planner.outcome(plan) + ".")
+    if old and plan.moves:
+        out.print(_moves_sentence(old, plan.moves))
     _print_details(plan)
     out.print(f"Wrote {args.out}.")
+    if old and plan.found:
+        out.print(
+            f"Next: {shlex.join(['chainproof', 'diff', str(args.old), str(args.out)])}"
+        )
     return 0 if plan.found else NO_PLAN
+
+
+def _deployed_plan(args: argparse.Namespace) -> Plan | None:
+    """The plan of --from, once the flags are seen to agree."""
+    if args.old is None:
+        if args.scheme is None:
+            raise InputError(
+                f"give --scheme ({', '.join(PLAN_SCHEMES)}), or --from with a plan to mend."
+            )
+        if args.max_moves is not None:
+            raise InputError("--max-moves goes with --from.")
+        return None
+    old = load_plan(args.old)
+    if not old.found:
+        raise InputError(f"{args.old}: is {old.status}, so it has no routes to keep.")
+    if args.scheme not in (None, old.scheme):
+        raise InputError(
+            f"{args.old}: its scheme is {old.scheme}, and --from keeps that. Leave out --scheme."
+        )
+    if args.out.resolve() == args.old.resolve():
+        raise InputError(
+            f"{args.out}: is the deployed plan, which `diff` needs. Give --out another file."
+        )
+    return old
+
+
+def _moves_sentence(old: Plan, moves: Moves) -> str:
+    if not moves.chains:
+        return f"Moved none of the {counted(len(old.chains), 'deployed chain')}."
+    proof = (
+        "no plan moves fewer"
+        if moves.bound == len(moves.chains)
+        else f"at least {moves.bound:,} must move"
+    )
+    return f"Moved {len(moves.chains):,} of {counted(len(old.chains), 'deployed chain')} ({proof}): {listed(moves.chains)}."
 
 
 def _print_details(plan: Plan) -> None:

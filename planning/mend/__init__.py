@@ -1,0 +1,1 @@
+"""Mending a deployed plan for today's scenario, with as few chains moved as can be."""

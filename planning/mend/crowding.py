@@ -1,0 +1,92 @@
+"""The fewest intact chains that must go, for the rest to fit where they are."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+
+from pulp import lpSum
+
+from planning.clock import Deadline
+from planning.diagnosis.alone import Fit
+from planning.heuristic.ledger import Ledger
+from planning.ilp.model import Expr, Model, Var
+from planning.problem.indexed import ROUNDING
+from planning.solvers import solve_milp
+
+
+def fewest_evicted(
+    ledger: Ledger, intact: Mapping[int, Fit], deadline: Deadline
+) -> tuple[set[int], int]:
+    """Chains to evict from an overfull ledger, and a bound on how many must be.
+
+    Shared backups and queues are left out, so the rest may still not fit.
+    """
+    problem = ledger.problem
+    model, stays = Model(problem.with_demands([]), deadline), {}
+    full = {
+        arc for arc, load in enumerate(ledger.links.total) if load > ledger.limit[arc]
+    }
+    crowded = {
+        slot // ledger.width
+        for slot in range(len(ledger.count))
+        if not ledger.holds(slot)
+    }
+    too_many = len(ledger.active()) > problem.most_nodes
+    crowded |= ledger.active() if too_many else set()
+    loads: dict[int, list[Expr]] = defaultdict(list)
+    requests: dict[int, list[tuple[Var, float]]] = defaultdict(list)
+    for index, (form, embedding) in intact.items():
+        stay = stays[index] = model.variable("stay")
+        for side, route in enumerate(embedding[: 1 + (form.backup == "dedicated")]):
+            for path, rate in zip(route.paths, form.rates, strict=True):
+                for arc in full.intersection(path):
+                    loads[arc].append(rate * stay)
+            slots = ledger.slots(form, route.hosts) if side < form.copies else []
+            for slot, rate in zip(slots, form.rates, strict=False):
+                if slot // ledger.width in crowded:
+                    requests[slot].append((stay, rate))
+    for arc, terms in loads.items():
+        model.add("link", lpSum(terms) <= ledger.limit[arc])
+    _fit_instances(model, ledger, requests, too_many)
+    # Of as many chains, the lighter ones are the easier to place again.
+    total = 2 * sum(form.rates[0] for form, _ in intact.values())
+    model.lp.setObjective(
+        lpSum((1 + intact[i].form.rates[0] / total) * (1 - x) for i, x in stays.items())
+    )
+    answer = solve_milp(model.lp, "HiGHS", deadline)
+    evicted = {
+        index for index, x in stays.items() if answer.values.get(x.name, 1) < 0.5
+    }
+    return evicted, math.ceil(max(answer.bound, 0) - 0.5 - 1e-6)
+
+
+def _fit_instances(
+    model: Model,
+    ledger: Ledger,
+    requests: Mapping[int, list[tuple[Var, float]]],
+    too_many: bool,
+) -> None:
+    problem, cores = ledger.problem, defaultdict(list)
+    active = {slot // ledger.width: model.variable("active") for slot in requests}
+    for slot, users in requests.items():
+        v, f = divmod(slot, ledger.width)
+        kind = problem.functions[f]
+        count = model.variable(
+            "instances", min(kind.most_instances, ledger.count[slot])
+        )
+        cores[v].append(kind.cores * count)
+        model.add("active", count <= count.upBound * active[v])
+        model.add(
+            "requests",
+            lpSum(x for x, _ in users) <= (kind.max_requests or len(users)) * count,
+        )
+        if kind.throughput_mbps:
+            model.add(
+                "rate",
+                lpSum(rate * x for x, rate in users)
+                <= kind.throughput_mbps * (1 + ROUNDING) * count,
+            )
+    for v, terms in cores.items():
+        model.add("cores", lpSum(terms) <= problem.cores[v] * (1 + ROUNDING))
+    if too_many:
+        model.add("nodes", lpSum(active.values()) <= problem.most_nodes)
