@@ -387,3 +387,10 @@ class Audit:
 def check_plan(plan: Plan) -> list[str]:
     """The rules that a plan breaks; none if it is valid or has no chains to check."""
     return Audit(plan).problems() if plan.found else []
+
+
+def cost_of(plan: Plan) -> Cost | None:
+    """The plan's cost, worked out for one that was typed by hand; None with no prices."""
+    return plan.cost or (
+        Audit(plan).cost if plan.scenario.costs and plan.found else None
+    )

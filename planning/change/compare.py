@@ -13,12 +13,15 @@ from planning.change.replay import Replay
 from planning.change.result import Diff
 from planning.change.steps import Step
 from planning.change.untangle import Move
+from planning.check import cost_of
 from planning.plan import Instance, Plan
+from scenarios.collector import collector_paused
 from scenarios.errors import InputError
 
 History = dict[Mover, list[tuple[int, Holding]]]
 
 
+@collector_paused()
 def diff(old: Plan, new: Plan) -> Diff:
     """What differs, and make-before-break steps from `old` to `new`.
 
@@ -51,8 +54,8 @@ def diff(old: Plan, new: Plan) -> Diff:
         changed=tuple(mover.id for mover in movers if mover.id not in listed),
         start=_surplus(new, old),
         stop=_surplus(old, new),
-        old_cost=old.cost,
-        new_cost=new.cost,
+        old_cost=cost_of(old),
+        new_cost=cost_of(new),
         steps=steps,
         fewest_interrupted=fewest or all(s.action != "interrupt" for s in steps),
         down=tuple(gap for down, gap in lacks if down),

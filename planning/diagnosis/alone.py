@@ -91,22 +91,17 @@ class Fitter:
         found = router.first(form, router.anchors(form, self.sites), branches)
         if found.embedding and self.fits(form, found.embedding):
             return found.embedding, False
-        if found.bound == math.inf and not form.extra:
-            return None, True
+        if found.embedding is None:
+            return None, found.bound == math.inf and not form.extra
         before = self.ledger.snapshot()
-        terms = Terms(sites=self.sites, branches=branches)
-        embedding = (
-            self.ledger.embeddings[form.index]
-            if self.placer.place_form([form], terms)
-            else None
-        )
-        self.ledger.restore(before)
-        if embedding is None and not found.embedding:
-            return None, False
+        if self.placer.place_form([form], Terms(sites=self.sites)):
+            embedding = self.ledger.embeddings[form.index]
+            self.ledger.restore(before)
+            return embedding, False
         # Copies that must span small nodes are the packing heuristic's strength.
         sites = Sites(self.ledger, self.problem.nodes, {}, may_open=True)
         others = self.embedder.proposals(form, sites, ROUNDS)
-        return embedding or next((e for e in others if self.fits(form, e)), None), False
+        return next((other for other in others if self.fits(form, other)), None), False
 
     def least_shared(self, demand: Demand) -> Fit | None:
         """The embedding with the fewest single points, and then the fewest sides."""

@@ -194,7 +194,7 @@ class Levels:
         )
         return (
             f"availability: the best {'possible' if proved else 'found'} is "
-            f"{_percent(self._down(fit))} ({fit.form.scheme}), against a target of "
+            f"{_percent(self._down(fit))}, against a target of "
             f"{100 * (1 - wanted):.10g}%; it is limited most by {names}, {how}"
         )
 

@@ -59,6 +59,8 @@ class Hosting:
         self.ledger, self.problem = sites.ledger, sites.ledger.problem
         self.reserves, self.trigger = how != "none", trigger
         self.anywhere = sites.may_open or not self.reserves
+        ends = (demand.source, demand.target)
+        self.barred = [v for v in ends if not self.problem.may_host(demand, v)]
         self._spare_cores = sites.spare_cores()
         self._quotes: dict[tuple[int, tuple[int, ...]], tuple[float, float] | None] = {}
         self._slack: dict[int, float] = {}

@@ -135,10 +135,17 @@ class Ledger:
         self, slot: int, requests: int, rate: float, trigger: Trigger
     ) -> int:
         """The instances that the slot would need with these requests added."""
-        return self.problem.functions[slot % self.width].instances_for(
-            self.requests.with_added(slot, requests, trigger),
-            self.intake.with_added(slot, rate, trigger),
-        )
+        kind = self.problem.functions[slot % self.width]
+        held = self.requests.with_added(slot, requests, trigger)
+        if (
+            kind.throughput_mbps is None
+        ):  # The usual case, on the packer's hottest path.
+            return (
+                -(-round(held) // kind.max_requests)
+                if kind.max_requests
+                else min(1, round(held))
+            )
+        return kind.instances_for(held, self.intake.with_added(slot, rate, trigger))
 
     def on_last_instance(self, slot: int) -> int:
         """About how many requests would have to leave for one instance to go."""

@@ -134,7 +134,7 @@ def _stops(trip: Trip, label: Label) -> list[tuple[float, float, int]]:
     assert hosting is not None
     if not (hosting.anywhere or v in hosting.sites.nodes):
         return []
-    if not hosting.problem.may_host(hosting.demand, v):
+    if v in hosting.barred:
         return []
     held = trip.pending_requests.get(v, ())
     if v in hosts:

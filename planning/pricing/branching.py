@@ -82,8 +82,9 @@ class Branching:
             if len(ways) == 2 and (self.branches < 8 or not self.branches % 4):
                 side = self.branches % 2
                 self._complete(side, ways[side], branch.bans[1 - side])
-            for child in children:
+            for number, child in enumerate(children):
                 self._push(child)
+                self.branches += number > 2
         bound = min(self.price, self._doubt, heap[0][0] if heap else math.inf)
         return Found(self.best, self.price, max(floor, bound))
 

@@ -72,6 +72,8 @@ class SiteTable:
         if paired and shape[0] * shape[1] ** 2 <= most_entries:
             self.pair = np.full((*shape, shape[1]), np.inf)
         self.paired = paired
+        # The router's work at which refining stops.
+        self.most_work = math.inf
         self.options: list[list[Option]] = [[] for _ in self.demands]
         self._tried: list[list[tuple[frozenset[int], int]]] = [[] for _ in self.demands]
         self.unhosted: dict[int, Option] = {}
@@ -265,7 +267,7 @@ class SiteTable:
         nodes, least = frozenset(self.sites[chosen].tolist()), self.least(chosen)
         value = self.value(chosen)
         for c in self._in_doubt(nodes, least, branches):
-            if value >= enough:
+            if value >= enough or self.router.work > self.most_work:
                 return False
             bound = self._search(c, self.sites[chosen], least[c], branches)
             self._tried[c].append((nodes, branches))

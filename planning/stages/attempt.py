@@ -99,7 +99,9 @@ class Attempt:
             improves(standing, (self.value, self.bandwidth)) and ledger.keeps_limits()
         )
         if better:
-            self.best = self.fullest = ledger.snapshot()
+            self.best = self.fullest = (
+                found if isinstance(found, Solution) else ledger.snapshot()
+            )
             self.value, self.bandwidth = standing
         return better
 

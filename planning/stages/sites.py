@@ -68,6 +68,7 @@ class _SiteSearch:
         self.table = SiteTable(self.router)
         chains = len(self.problem.demands)
         self.work = min(attempt.work, max(LEAST_WORK, WORK_PER_CHAIN * chains))
+        self.table.most_work = attempt.work * 0.5
         self.built: set[tuple[int, ...]] = set()
 
     @property
@@ -82,7 +83,10 @@ class _SiteSearch:
 
     @property
     def may_go_on(self) -> bool:
-        return self.router.work < self.work and not self.attempt.settled
+        return (
+            self.router.work < min(self.work, self.table.most_work)
+            and not self.attempt.settled
+        )
 
     def run(self) -> Tariff | None:
         """Returns the tariff with tolls, if links were too full without them."""
@@ -91,8 +95,9 @@ class _SiteSearch:
         self._prove_plainly()
         if attempt.settled or table.fewest > table.most:
             return None
-        if attempt.best is not None and copies_span_nodes(self.problem):
-            # The table takes each copy to fit one node: here it bounds, but is no guide.
+        # The table takes each copy to fit one node: where none does, it is no guide.
+        guides = not copies_span_nodes(self.problem) and self._affords(FINDING)
+        if attempt.best is not None and not guides:
             if can_list(table):
                 attempt.prove(min(Listing(table).bound, attempt.value))
             return None

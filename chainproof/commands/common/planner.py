@@ -8,8 +8,30 @@ from planning.plan import Plan
 from planning.solve import DEFAULT_TIME_LIMIT_S, METHODS
 from reports.words import objective_name
 from scenarios.files.error_list import counted
+from scenarios.model.scenario import Scenario
 
 SCENARIO_HELP = "a scenario file, a network file, nsfnet or topohub:NAME"
+PRESET_S_PER_CHAIN = 0.007
+
+
+class _Chosen(argparse.Action):
+    """Stores the time limit, and that the user chose it."""
+
+    def __call__(
+        self, parser: object, args: argparse.Namespace, value: Any, flag: object = None
+    ) -> None:
+        args.time_limit, args.time_limit_chosen = value, True
+
+
+def time_limit_s(
+    args: argparse.Namespace, scenario: Scenario, schemes: int = 1
+) -> float:
+    """A preset takes every demand of a file, so its default limit grows with them."""
+    if args.preset is None or getattr(args, "time_limit_chosen", False):
+        return args.time_limit
+    return max(
+        args.time_limit, round(PRESET_S_PER_CHAIN * schemes * len(scenario.chains))
+    )
 
 
 def add_planner(parser: argparse.ArgumentParser, limit_covers: str) -> None:
@@ -18,7 +40,8 @@ def add_planner(parser: argparse.ArgumentParser, limit_covers: str) -> None:
         metavar="SECONDS",
         type=positive_float,
         default=DEFAULT_TIME_LIMIT_S,
-        help=f"for {limit_covers} (default: %(default)g)",
+        action=_Chosen,
+        help=f"for {limit_covers} (default: %(default)g, or more for a large --preset)",
     )
     parser.add_argument(
         "--method",

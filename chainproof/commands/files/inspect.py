@@ -5,10 +5,11 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
+from chainproof.commands.common.scenario import add_scenario_options, read_scenario
 from chainproof.console import out
 from planning.plan_file import load_plan
 from scenarios.files.error_list import counted, listed
-from scenarios.inspection import inspect_source
+from scenarios.inspection import Inspection, inspect_source
 from scenarios.model.settings import UNLIMITED
 
 
@@ -19,10 +20,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="a scenario, network, table or plan file; nsfnet; or topohub:NAME",
     )
     parser.add_argument("--json", action="store_true", help="print it as JSON")
+    add_scenario_options(parser)
 
 
 def execute(args: argparse.Namespace) -> int:
-    inspection = inspect_source(args.file)
+    if args.preset or args.settings:
+        scenario = read_scenario(args.file, args)
+        rates = tuple(chain.rate_mbps for chain in scenario.chains)
+        inspection = Inspection(format="scenario", scenario=scenario, rates_mbps=rates)
+    else:
+        inspection = inspect_source(args.file)
     facts = inspection.facts()
     if inspection.format == "plan":
         facts["plan"] = _plan_facts(args.file)

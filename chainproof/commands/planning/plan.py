@@ -67,9 +67,10 @@ def execute(args: argparse.Namespace) -> int:
     if args.export:
         export_model(scenario, scheme, args.export)
         out.print(f"Wrote the model to {args.export}.")
-    left_s = max(0.0, args.time_limit - (time.monotonic() - args.started))
+    limit_s = planner.time_limit_s(args, scenario)
+    left_s = max(0.0, limit_s - (time.monotonic() - args.started))
     options = {"time_limit_s": left_s, **planner.planner_options(args)}
-    with progress(f"Planning {scheme}, for up to {args.time_limit:g} s"):
+    with progress(f"Planning {scheme}, for up to {limit_s:g} s"):
         if old:
             from planning.mend.solve import mend
 

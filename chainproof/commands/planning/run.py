@@ -69,12 +69,15 @@ def _introduce(args: argparse.Namespace) -> Scenario:
 def execute(args: argparse.Namespace) -> int:
     scenario = _introduce(args)
     chosen = args.scheme or default_schemes(scenario)
+    limit_s = planner.time_limit_s(args, scenario, len(set(chosen)))
+    if limit_s != args.time_limit:
+        out.print(f"Planning for up to {limit_s:g} s; --time-limit changes that.")
     contents = run_job(
         scenario,
         args.out,
         schemes=[scheme for scheme in PLAN_SCHEMES if scheme in chosen],
         mode=args.mode,
-        time_limit_s=args.time_limit,
+        time_limit_s=limit_s,
         planning=planner.planner_options(args),
         sweeping={"seed": args.seed, "jobs": args.jobs, "scheduler": args.scheduler},
         command=args.command_line,

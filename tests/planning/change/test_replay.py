@@ -117,7 +117,7 @@ def test_the_replay_reserves_what_the_plan_checker_does():
     compared = 0
     for seed in range(60):
         plan = random_pair(seed)[1]
-        if plan.backup_capacity == "none" or plan.scheme == "mixed":
+        if plan.backup_capacity == "none":
             continue  # A 1+1 backup sends even so, and only the replay counts it.
         over = [o for o in Replay(plan, plan, ()).after if ">" in o.resource]
         expected = sorted(u for u in Audit(plan).utilisations if u > 1 + 1e-6)
