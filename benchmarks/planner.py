@@ -11,11 +11,8 @@ Each prints a Markdown table, and exits 1 if a target is missed.
 import argparse
 import csv
 import math
-import os
-import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import geometric_mean, median
@@ -24,6 +21,7 @@ from joblib import Parallel, delayed
 
 import chainproof
 from benchmarks.generate import backbone_case, nsfnet_cases
+from benchmarks.rows import Row, print_rows, run_command
 from planning.plan import Plan
 from planning.solve import Method, solve
 from scenarios.model.scenario import Scenario
@@ -34,8 +32,6 @@ STORED = HERE.parent / "tests" / "data" / "nsfnet"
 LIMIT_S = 60
 # Chains: nodes to draw, the time limit, and the most active nodes under end-to-end.
 LARGE = {100: (50, 10, 4), 500: (50, 60, 14), 5000: (200, 120, 132)}
-# What was measured, the result, the target, and whether it is met.
-Row = tuple[str, str, str, bool]
 
 
 def _solve(scenario: Scenario, scheme: Scheme, method: Method) -> Plan:
@@ -113,19 +109,10 @@ def nsfnet_rows(seed: int | None, with_ilp: bool, jobs: int) -> Iterator[Row]:
         yield "contradictions of the plain ILP", str(clashes), "0", not clashes
 
 
-def _command(*words: object) -> tuple[float, float]:
-    """Run `chainproof`, and return its seconds and its peak memory in MB."""
-    started = time.monotonic()
-    line = [sys.executable, "-m", "chainproof", *map(str, words)]
-    process = subprocess.Popen(line, stdout=sys.stderr)
-    usage = os.wait4(process.pid, 0)[2]
-    return time.monotonic() - started, usage.ru_maxrss / 1024
-
-
 def _large_row(case: Path, chains: int, scheme: Scheme, folder: Path) -> Row:
     _, limit_s, most = LARGE[chains]
     out = folder / f"{chains}-{scheme}.json"
-    seconds, megabytes = _command(
+    seconds, megabytes = run_command(
         "plan", case, "--scheme", scheme, "--out", out, "--time-limit", limit_s
     )
     plan = chainproof.load_plan(out)
@@ -167,7 +154,7 @@ def large_rows(seed: int | None, jobs: int, folder: Path) -> list[Row]:
 
 
 def run_rows(folder: Path) -> list[Row]:
-    seconds = median(_command("run", "--out", folder / str(n))[0] for n in range(3))
+    seconds = median(run_command("run", "--out", folder / str(n))[0] for n in range(3))
     return [("`chainproof run`, median of 3", f"{seconds:.1f} s", "10 s", seconds < 10)]
 
 
@@ -187,10 +174,7 @@ def main() -> int:
             rows = large_rows(args.seed, args.jobs, Path(folder))
         else:
             rows = run_rows(Path(folder))
-    print("| work | result | target | met |\n|---|---|---|---|")
-    for *cells, met in rows:
-        print(f"| {' | '.join(cells)} | {'yes' if met else '**no**'} |")
-    return 0 if all(row[-1] for row in rows) else 1
+    return print_rows(rows)
 
 
 if __name__ == "__main__":

@@ -390,7 +390,7 @@ def check_plan(plan: Plan) -> list[str]:
 
 
 def cost_of(plan: Plan) -> Cost | None:
-    """The plan's cost, worked out for one that was typed by hand; None with no prices."""
+    """The plan's cost, even if it was typed by hand; None with no prices."""
     return plan.cost or (
         Audit(plan).cost if plan.scenario.costs and plan.found else None
     )

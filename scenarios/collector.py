@@ -1,4 +1,4 @@
-"""Pausing the garbage collector, for work that makes millions of objects and no cycles."""
+"""Pausing the garbage collector, for work that makes many objects and no cycles."""
 
 import gc
 from collections.abc import Iterator

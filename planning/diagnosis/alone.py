@@ -24,7 +24,7 @@ ROUNDS = 16
 
 
 class Fit(NamedTuple):
-    """An embedding, and the form with just the sides and the allowance that it needs."""
+    """An embedding, and the form with just the sides and allowance that it needs."""
 
     form: Demand
     embedding: Embedding

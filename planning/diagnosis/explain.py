@@ -138,7 +138,8 @@ def _describe(
         )
     elif "latency" in names:
         late = [
-            f"{d.chain.id} takes {ms * problem.units.time:g} ms against {d.chain.max_latency_ms:g}"
+            f"{d.chain.id} takes {ms * problem.units.time:g} ms "
+            f"against {d.chain.max_latency_ms:g}"
             for d in problem.demands
             if (ms := max(ledger.latencies_ms(d))) > d.budget_ms
         ]
@@ -156,7 +157,8 @@ def _describe(
         parts.append("the nodes within reach cannot run enough instances")
     if "max_active_nodes" in names:
         parts.append(
-            f"there is a plan on {len(ledger.active())} nodes, but none on {problem.most_nodes}"
+            f"there is a plan on {len(ledger.active())} nodes, "
+            f"but none on {problem.most_nodes}"
         )
     return f"{listing(names)}: {'; '.join(parts)}"
 
@@ -179,7 +181,8 @@ def _least_latency(problem: Problem, known_ms: float, deadline: Deadline) -> str
             ledger = Ledger(tighter, polish(tighter, solution, deadline))
             known_ms = max(ledger.latencies_ms(demand))
     floor = max(demand.budget_ms, least_latency_ms(problem, demand))
-    return f"the least possible is between {floor * unit:g} and {known_ms * unit:g} ms, {budget}"
+    between = f"between {floor * unit:g} and {known_ms * unit:g} ms"
+    return f"the least possible is {between}, {budget}"
 
 
 def _fewest_links(problem: Problem, links: list[int], deadline: Deadline) -> list[int]:

@@ -1,4 +1,4 @@
-"""Whether each chain of a mixed plan can meet its targets alone, and if not, its best."""
+"""Whether each chain of a mixed plan can meet its targets alone; if not, its best."""
 
 import math
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ from planning.stages.attempt import Attempt
 
 # Branches for each form: at first, and before a target is given up.
 QUICK, THOROUGH = 12, 400
-# The search for the best figure stops when it can gain less than this share of downtime.
+# The search for the best figure stops within this share of its downtime.
 STEP = 1e-3
 MOST_CHAINS_NAMED = 5
 
@@ -157,9 +157,12 @@ class Levels:
             0
         ]
         reason = (
-            f"outage: the shortest switchover {'possible' if better.proved else 'found'} is "
-            f"{least_ms:.6g} ms, against a limit of {wanted_ms:g} ms; a {kind} failure takes "
-            f"{self.problem.scenario.recovery.detection_of(kind):g} ms of that to detect"
+            "outage: the shortest switchover "
+            f"{'possible' if better.proved else 'found'} is "
+            f"{least_ms:.6g} ms, against a limit of {wanted_ms:g} ms; "
+            f"a {kind} failure takes "
+            f"{self.problem.scenario.recovery.detection_of(kind):g} ms "
+            "of that to detect"
         )
         eased = [replace(form, most_outage_ms=least_ms) for form in reach.forms]
         return Reach(

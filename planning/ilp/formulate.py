@@ -29,7 +29,8 @@ def plain_model(
 ) -> Model:
     """The whole problem with its objective, and nothing that is only for speed.
 
-    Only `sites` may be active. A `metered` model knows every link's load, whatever its objective.
+    Only `sites` may be active. A `metered` model knows every link's load, whatever
+    its objective.
     """
     model, sites = Model(problem, deadline), problem.nodes if sites is None else sites
     for demand in model.demands:

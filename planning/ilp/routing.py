@@ -71,7 +71,7 @@ def part(
     backup: list[Expr] | None,
     shared: Var | int,
 ) -> None:
-    """Let no more than one side run a risk, or a lone side none, unless it is `shared`."""
+    """Unless a risk is `shared`, at most one side runs it, and a lone side none."""
     if backup is None:
         for way in primary:
             model.add(family, way <= shared)

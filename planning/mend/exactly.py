@@ -56,7 +56,7 @@ def _upheaval(model: Model, deployed: Deployed) -> tuple[Expr, Expr]:
 def fewest_moves(
     attempt: Attempt, deployed: Deployed, most_moves: int | None
 ) -> tuple[Ledger | None, float]:
-    """The best mending found, and a bound on the moves; infinite if there is no plan."""
+    """The best mending found, and a bound on the moves; infinite with no plan."""
     problem = attempt.problem
     model = plain_model(problem, attempt.deadline, metered=True)
     objective = model.lp.objective.copy()

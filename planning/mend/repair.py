@@ -68,7 +68,7 @@ class Repair:
         )
 
     def place_all(self) -> None:
-        """Primaries that can stay go first, then any free room, then room that is made."""
+        """First beside primaries that can stay, then in free room, then make some."""
         for place in (self._beside_primary, self._anywhere):
             for demand in self.waiting():
                 any(place(demand) for _ in self._limits())
@@ -177,7 +177,7 @@ class Repair:
         return stays or self._beside_primary(demand) or self._anywhere(demand)
 
     def _in_the_way(self, demand: Demand) -> list[Demand]:
-        """The chains on the full links and the hosts of a way that would suit it alone."""
+        """The chains on the full links and hosts of a way that would suit it alone."""
         ledger, attempt = self.ledger, self.attempt
         fitter = Fitter(attempt.placer().ledger, attempt.tariff, attempt.deadline)
         ways = filter(
@@ -229,7 +229,7 @@ class Repair:
                         ledger.put_back(form, *held)
 
     def improve(self, most_moves: int | None, work: float) -> None:
-        """Lower the objective with the chains that move anyway, and then with `most_moves`."""
+        """Lower the objective by the chains that move anyway, then by `most_moves`."""
         ledger, deployed = self.ledger, self.deployed
         improver = Improver(self.placer, self.terms)
         free = [

@@ -27,7 +27,7 @@ from scenarios.errors import InputError
 from scenarios.files.error_list import counted
 from scenarios.model.scenario import Scenario
 
-# The full model is asked for a proof up to this many variables, for this share of the time.
+# The largest full model that is asked for a proof, and its share of the time.
 MOST_VARIABLES_EXACT, EXACT_SHARE = 8000, 0.5
 # Work on the objective, in search states, for each chain that is free to move.
 WORK_PER_CHAIN, MOST_WORK = 6000, 600_000

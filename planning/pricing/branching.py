@@ -186,7 +186,7 @@ class Branching:
     def _less_exposed(
         self, branch: Branch, embedding: Embedding, price: float
     ) -> Iterator[Branch]:
-        """Split a branch that misses a target. What is accepted here is kept as ~risk."""
+        """Split a branch that misses a target. A risk accepted here is noted ~risk."""
         exposure, demand = self.problem.exposure, self.demand
         sides = [
             {code for code in exposure.of_copy(demand, route) if code & 7 != VNF}

@@ -22,7 +22,7 @@ class Improver:
         ]
         self.standing = self.ledger.standing()
         self._movable = {demand.index for demand in self.demands}
-        # Has the last word on a move, given the old embeddings and if the objective fell.
+        # Has the last word, given the old embeddings and whether the objective fell.
         self.admits: Callable[[dict[int, Embedding], bool], bool] = lambda *_: True
 
     def limit_to(self, demands: Sequence[Demand]) -> None:
@@ -68,7 +68,7 @@ class Improver:
     def each_alone(
         self, demands: Sequence[Demand], work: float, ordered: bool = False
     ) -> None:
-        """One pass over these chains, for at most `work`; unless `ordered`, heaviest first."""
+        """One pass, for at most `work`; the heaviest first, unless `ordered`."""
         stop = self.placer.work + work
         for demand in (
             demands if ordered else sorted(demands, key=lambda d: -d.rates[0])
@@ -99,7 +99,7 @@ class Improver:
         ]
 
     def close_nodes(self, most_chains: int) -> None:
-        """Try to empty each priced node that has few enough chains, the emptiest first."""
+        """Try to empty each priced node with few enough chains, the emptiest first."""
         ledger, prices = self.ledger, self.problem.prices.site
         for v in sorted(ledger.active(), key=lambda v: (len(ledger.residents(v)), v)):
             if prices[v] and len(residents := ledger.residents(v)) <= most_chains:
@@ -132,7 +132,7 @@ class Improver:
     def persist(
         self, patience: float, work: float, bound: float, gain: float = 0.0
     ) -> None:
-        """Random moves, until `patience` work has gained under `gain` of the objective."""
+        """Random moves, until `patience` work gains under `gain` of the objective."""
         stop, mark = self.placer.work + work, (self.placer.work, self.standing[0])
         while (
             self.demands

@@ -85,7 +85,7 @@ class Placer:
                 break
             if (over := ledger.try_add(form, found.embedding)) is None:
                 return True
-            # Each crossing fitted by itself. Give up the link, or the host that needs it twice.
+            # Each crossing fitted alone. Give up the link, or the host beyond it.
             if over and turn % 2:
                 for arc in over:
                     room[arc] = 0.0
@@ -207,7 +207,7 @@ class Placer:
         )
 
     def _idle_stops(self, demand: Demand) -> Stops:
-        """For a backup with nothing reserved: any node, but best one with an instance."""
+        """For a backup with nothing reserved: any node, best one with an instance."""
         sites, kinds = (
             np.arange(len(self.problem.nodes)),
             np.array(demand.functions, np.intp)[:, None],

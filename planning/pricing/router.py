@@ -110,13 +110,13 @@ class Router:
         cutoff: float = math.inf,
         spare: Stops | None = None,
     ) -> Found:
-        """Search `most` branches. A backup that is not dedicated is free, on `spare`."""
+        """Search `most` branches. A backup not dedicated is free, on `spare`."""
         if demand.on_site and demand.sides == 2:
             return self._on_site(demand, stops, most, cutoff)
         return self.cheapest_pair(demand, stops, most, floor, cutoff, spare)
 
     def first(self, demand: Demand, stops: Stops, most: int) -> Found:
-        """Any embedding at all. With none, an infinite bound proves that there is none."""
+        """Any embedding at all; an infinite bound proves that there is none."""
         found = self.cheapest(demand, stops, most, floor=ANY_PRICE)
         return found._replace(bound=0.0) if found.bound < math.inf else found
 
@@ -150,13 +150,13 @@ class Router:
                 yield risks.of_paths(demand, [path], risks.apart) - demand.exempt
 
     def segment_prices(self, demand: Demand, starts: Sequence[int] | Indices) -> Floats:
-        """What a unit of rate pays from these nodes to each node, under `virtual-link`."""
+        """What a unit of rate pays from these nodes to each, under `virtual-link`."""
         if demand.backup == "dedicated":
             return self.tariff.pair_table(starts)
         return self.tariff.distance[np.asarray(starts, np.intp)]
 
     def legs(self, demand: Demand) -> tuple[Floats, Floats]:
-        """What a unit of rate pays from the source to each node, and on to the target."""
+        """What a unit of rate pays from the source to each node, and to the target."""
         tariff = self.tariff
         if demand.on_site and demand.sides == 2 and demand.backup == "dedicated":
             return tariff.pair_distance(demand.source), tariff.reversed.pair_distance(

@@ -61,7 +61,7 @@ def nodes_per_chain(problem: Problem, demand: Demand) -> float:
 
 
 def copies_span_nodes(problem: Problem) -> bool:
-    """Whether the usual node is too small for all the functions, or queues part them."""
+    """Whether the usual node is too small for all functions, or queues part them."""
     sizes = [cores for cores in problem.cores if cores]
     needed = sum(function.cores for function in problem.functions)
     return problem.shared_processing or (

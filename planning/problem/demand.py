@@ -69,7 +69,9 @@ class Demand:
     def calling(self, primary: Route, segment: int) -> set[int]:
         """The failures that put the backup of that segment to use."""
         if self.on_site:
-            primary = Route((), primary.paths[segment : segment + 1])
+            # Going back over the first link counts the node that the segment starts at.
+            path = primary.paths[segment]
+            primary = Route((), (path, tuple(arc ^ 1 for arc in path[:1])))
         return self.alarms.of_route(self, primary, self.alarms.widest)
 
 

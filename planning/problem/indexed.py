@@ -74,7 +74,7 @@ class Problem:
         self.demands = [self.demand(*entry) for entry in enumerate(scenario.chains)]
 
     def _functions(self) -> list[Function]:
-        """The functions, with no limit on instances turned into one that cannot bind."""
+        """The functions. No limit on instances becomes a limit that cannot bind."""
         entering: dict[str, list[float]] = defaultdict(list)
         for chain in self.scenario.chains:
             for name, rate in zip(
@@ -182,7 +182,7 @@ class Problem:
 
     @property
     def prices(self) -> Prices:
-        """The objective as prices; `load`, which is no sum, has those of `bandwidth`."""
+        """The objective as prices; `load`, being no sum, has those of `bandwidth`."""
         nothing, arcs = [0.0] * len(self.nodes), len(self.capacity)
         if self.objective == "cost":
             return self.costs

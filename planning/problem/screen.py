@@ -93,7 +93,10 @@ def joint_fault(problem: Problem) -> str | None:
     if fault := bandwidth_fault(problem) or cores_fault(problem):
         return fault
     if problem.shared_processing and least_nodes(problem) == math.inf:
-        return "latency: spread over every node allowed, links and queues still exceed the budgets"
+        return (
+            "latency: spread over every node allowed, links and queues still exceed "
+            "the budgets"
+        )
     return None
 
 

@@ -50,7 +50,7 @@ class HostFailures:
     def tune(
         self, chosen: Indices, tuning: Tuning, turns: int, enough: float = math.inf
     ) -> Floats:
-        """Take more turns, or until the chains' total is `enough`; return the last floors."""
+        """Take more turns, or until the total is `enough`; return the last floors."""
         table, arcs = self.table, len(self._tail)
         prices = np.concatenate(
             [
@@ -109,7 +109,7 @@ class HostFailures:
         return np.stack([np.minimum(table, through), table])
 
     def _clear(self, sites: Indices) -> Indices:
-        """1 where a chain's backup may not pass the site: all but its own end points."""
+        """1 where a chain's backup may not pass the site: all but its own ends."""
         return (
             self._around
             & (self._ends[0][:, None] != sites)

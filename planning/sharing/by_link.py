@@ -46,7 +46,7 @@ class LinkFailures:
         )
 
     def _list_primaries(self, exempt: frozenset[int]) -> None:
-        """Flat, in the order of their spans: the price, the failures, the arcs barred."""
+        """Flat, in the order of their spans: price, failures, and arcs barred."""
         router, risks, arcs = (
             self.table.router,
             self.table.demands[0].risks,

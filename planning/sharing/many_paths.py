@@ -13,7 +13,7 @@ from planning.problem.graph import Graph, Path
 def cheapest_paths(
     tariff: Tariff, source: int, target: int, most: int
 ) -> list[tuple[float, Path]]:
-    """Up to `most` loop-free paths with their weights; then no path, at a floor on the rest."""
+    """Up to `most` loop-free paths by weight; then no path, at the rest's floor."""
     out, weights, ahead = (
         tariff.graph.out,
         tariff.weights,

@@ -34,7 +34,7 @@ def raise_table(table: SiteTable, chains: list[int]) -> None:
 def ranked_sets(
     table: SiteTable, chains: list[int], listing: Listing, cutoff: float
 ) -> Iterator[Indices | None]:
-    """Tune the lowest set's own prices, a little at a time, and yield each that stays lowest.
+    """Tune the lowest set's prices a little at a time; yield each that stays lowest.
 
     Between those it yields None, so that the caller can stop.
     """

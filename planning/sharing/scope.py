@@ -2,13 +2,13 @@
 
 from planning.siting.table import SiteTable
 
-# Paths times arcs that the bound for `virtual-link` may hold, and a span's fewest paths.
+# The most paths times arcs in the bound for `virtual-link`, and a span's fewest paths.
 MOST_LOOKUPS, FEWEST_PATHS = 8_000_000, 10
 MOST_NODES = 120
 
 
 def sharing_chains(table: SiteTable) -> list[int]:
-    """The table's rows whose backups can be priced; none if the network is too large."""
+    """The table's rows whose backups can be priced; none on too large a network."""
     problem, sites = table.problem, len(table.sites)
     if problem.mixed or problem.published or not any(problem.prices.arc) or not sites:
         return []

@@ -26,7 +26,7 @@ OTHER_PRIMARIES = 2
 
 
 class Softener:
-    """`called[r, f]` is what failure f calls up on resource r: the arcs, then the nodes."""
+    """`called[r, f]` is what failure f calls up on resource r: arcs, then nodes."""
 
     def __init__(self, placer: Placer, sites: Indices) -> None:
         self.ledger, self.router, self.rng = placer.ledger, placer.router, placer.rng
@@ -127,7 +127,7 @@ class Softener:
     def _by_segments(
         self, form: Demand, old: Embedding, odds: Floats
     ) -> Embedding | None:
-        """The present hosts, or one of the two nearest sites, with each segment's best pair."""
+        """The present hosts or a near site, with each segment's best pair."""
         orders = self.router.host_orders(form, self.router.anchors(form, self.sites))
         near = [
             hosts

@@ -114,7 +114,7 @@ def _totals(table: SiteTable, sets: Indices) -> Floats:
 
 
 def _with_each(table: SiteTable, chosen: Indices, lack: float) -> tuple[float, Floats]:
-    """The total on these sites, and with each site added. An unserved chain costs `lack`."""
+    """The total on these sites, and with each one added. No service costs `lack`."""
     least, joined = np.minimum(table.least(chosen), lack), table.single
     if table.paired:
         halves = table.half + table.half[:, chosen].min(axis=1, initial=np.inf)[:, None]

@@ -44,7 +44,7 @@ class _Choices:
             self.second = np.where(first == second, size, second)
 
     def cheapest(self, fees: Floats) -> tuple[Floats, Indices, Indices]:
-        """Each chain's price with fees, and its sites; a missing one is numbered last."""
+        """Each chain's price with fees, and its sites; no site is numbered last."""
         table, rows, size = self.table, self.rows, fees.shape[1] - 1
         if table.pair is not None:
             charged = self.entries + fees[:, self.first]
@@ -135,7 +135,7 @@ class FeeSearch:
     def _raise(
         self, choices: _Choices, node: Node, bound: float, rounds: int
     ) -> tuple[float, Node]:
-        """Multiplicative updates. The `toll` on every site holds their number in range."""
+        """Multiplicative updates. A `toll` on all sites holds their number in range."""
         table, state, size = self.table, node.state, len(node.state)
         shares, toll, use = node.fees.copy(), node.toll, np.zeros(size)
         shares += 0.02 * shares.mean(axis=1, keepdims=True) * (len(node.use) > 0)

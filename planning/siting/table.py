@@ -82,7 +82,7 @@ class SiteTable:
         self.constant = self._rounding + self._route_unhosted() - router.tariff.earned
 
     def forget_whole_instances(self) -> None:
-        """For when the entries count shared backups' instances, as that sum does too."""
+        """For when the entries count shared backups' instances, as that sum does."""
         if self.paired:
             self.constant, self._rounding = self.constant - self._rounding, 0.0
 
@@ -158,7 +158,7 @@ class SiteTable:
         )
 
     def stop_prices(self, form: Demand, sites: Indices) -> Floats:
-        """What a copy anchored at each site pays for instances; inf where it cannot be."""
+        """What a copy anchored at each site pays for instances; inf if it cannot be."""
         prices = self.anchored_cores(form) * self._dearer[sites]
         prices += sum(self.cores_of(form)) * self._core_price
         if form.most_down is not None and form.copies == 1:
@@ -183,7 +183,7 @@ class SiteTable:
         return -np.expm1(-hazards) * (1 - ROUNDING) > form.most_down
 
     def copy_prices(self, form: Demand) -> Floats:
-        """What the copy that is always reserved pays at least, anchored at each site."""
+        """The least that the primary pays, anchored at each site."""
         router, sites, ends = self.router, self.sites, [form.source, form.target]
         out, home = router.legs(form)
         prices = form.rates[0] * out[sites] + min(form.rates[1:]) * home[sites]
@@ -226,7 +226,7 @@ class SiteTable:
         return np.minimum(floors, floors.T)
 
     def beyond_least_rate(self, form: Demand) -> Floats:
-        """What a copy pays at each anchor beyond its least rate along its whole walk."""
+        """What a copy pays at each anchor beyond its least rate along its walk."""
         table = self.router.tariff.distance
         out, home = table[form.source, self.sites], table[self.sites, form.target]
         extra = self.stop_prices(form, self.sites)
@@ -277,7 +277,7 @@ class SiteTable:
         return True
 
     def _raise(self, c: int, chosen: Indices, bound: float) -> None:
-        """Where the sites cannot serve the chain, find a larger set that cannot either."""
+        """If the sites cannot serve the chain, find a larger set that cannot either."""
         for site in (
             np.setdiff1d(np.arange(len(self.sites)), chosen)
             if bound == math.inf

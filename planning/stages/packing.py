@@ -84,7 +84,7 @@ def _leave_time_to_finish(attempt: Attempt, building_s: float) -> None:
 
 
 def _proof_is_near(attempt: Attempt) -> bool:
-    """Whether the full model is so small that the steps before it would only delay it."""
+    """Whether the full model is so small that earlier steps would only delay it."""
     return attempt.provable and attempt.size <= MOST_VARIABLES_EXACT / 8
 
 
@@ -115,7 +115,7 @@ def cover(attempt: Attempt) -> None:
 
 
 def persist(attempt: Attempt) -> None:
-    """Search on until it stalls. With no plan and no proof ahead, `auto` never stops."""
+    """Search until it stalls. With no plan and no proof ahead, `auto` never stops."""
     priced = attempt.problem.objective not in ("nodes", "load")
     if _proof_is_near(attempt) or (priced and attempt.best is not None):
         return
@@ -129,7 +129,10 @@ def persist(attempt: Attempt) -> None:
         ):
             search.improve(OPENING_WORK, _goal(attempt))
     if search.best is None and attempt.method == "heuristic":
-        attempt.obstacle = "The heuristic stalled with no plan. The method auto may find one, or prove that there is none."
+        attempt.obstacle = (
+            "The heuristic stalled with no plan. The method auto may find one, or "
+            "prove that there is none."
+        )
 
 
 def close_gap(attempt: Attempt) -> None:

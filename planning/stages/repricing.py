@@ -58,7 +58,7 @@ def shorten(attempt: Attempt) -> None:
 
 
 def lay_out(attempt: Attempt) -> None:
-    """Move whole instances, where copies must span nodes; then route the chains anew."""
+    """Where copies must span nodes, move whole instances and route the chains anew."""
     problem, spent, idle = attempt.problem, 0.0, 0
     if (
         attempt.best is None

@@ -1,23 +1,23 @@
 """The stage that chooses sites from the table, and builds a plan on each choice."""
 
 import math
-from collections.abc import Mapping
 from contextlib import suppress
 
 import numpy as np
 
 from planning.clock import Deadline, OutOfTime
 from planning.pricing.improve import Improver
-from planning.pricing.placer import Placer, Terms
+from planning.pricing.placer import Terms
 from planning.pricing.router import Router
 from planning.pricing.tariff import MOST_NODES, Indices, Tariff
 from planning.problem.bounds import copies_span_nodes
 from planning.sharing.scope import sharing_chains
 from planning.siting.choice import Listing, can_list, local_best
 from planning.siting.fees import FeeSearch
-from planning.siting.table import Option, SiteTable
+from planning.siting.table import SiteTable
 from planning.siting.tolls import Tolls, overloads
 from planning.stages.attempt import MOST_VARIABLES_TINY, Attempt
+from planning.stages.building import place_all
 from planning.stages.milp import solve_on
 from scenarios.collector import collector_paused
 
@@ -148,7 +148,7 @@ class _SiteSearch:
         )
 
     def _relieve(self, chosen: Indices) -> Tariff | None:
-        """Share the chains out so that links hold, and return the tolls that this takes."""
+        """Share the chains out so that links hold; return the tolls that this takes."""
         attempt, table = self.attempt, self.table
         tolled = self.router.tariff is not attempt.tariff
         if not (len(self.problem.demands) > 30 and self._affords(3 * FINDING)) or not (
@@ -162,7 +162,7 @@ class _SiteSearch:
         finally:
             self.router.work += tolls.router.work
         placer = attempt.placer()
-        self._place_all(placer, table.sites[chosen], tolls.rounded(), first=True)
+        place_all(attempt, placer, table.sites[chosen], tolls.rounded(), first=True)
         attempt.offer(placer.ledger)
         return tolls.router.tariff
 
@@ -183,12 +183,12 @@ class _SiteSearch:
         return best[1] if best[0] < math.inf else chosen
 
     def _affords(self, each: float) -> bool:
-        """Whether a pass over every chain is within the work, or there is no plan yet."""
+        """Whether there is work left for a pass over every chain, or no plan yet."""
         needed = 20 * each * len(self.table.demands)
         return self.attempt.best is None or self.router.work + needed <= self.work
 
     def _through_list(self, best: Indices) -> Indices:
-        """Take the sets in order. Each is closed by a plan or an ILP, or caps the bound."""
+        """Take the sets in order. A plan or ILP closes each, or it caps the bound."""
         attempt, listing, floor = self.attempt, Listing(self.table), math.inf
         solved = taken = 0
         try:
@@ -246,7 +246,7 @@ class _SiteSearch:
         return chosen
 
     def _build(self, chosen: Indices) -> None:
-        """A plan on these sites, with others opened only for chains that fit nowhere."""
+        """A plan on these sites; others open only for chains that fit nowhere here."""
         attempt, table, key = self.attempt, self.table, tuple(chosen.tolist())
         hopeless = attempt.best is not None and table.value(chosen) >= self.cutoff
         if key in self.built or hopeless or not self._affords(FINDING):
@@ -260,7 +260,7 @@ class _SiteSearch:
         } | table.unhosted
         try:
             if (
-                self._place_all(placer, sites, known)
+                place_all(attempt, placer, sites, known)
                 and len(self.problem.demands) <= 30
             ):
                 attempt.offer(placer.ledger)
@@ -270,45 +270,3 @@ class _SiteSearch:
         finally:
             self.router.work += placer.work
             attempt.offer(placer.ledger)
-
-    def _place_all(
-        self,
-        placer: Placer,
-        sites: Indices,
-        options: Mapping[int, Option],
-        first: bool = False,
-    ) -> bool:
-        """The heaviest chains first; or `first`, all whose options fit, and then the rest."""
-        ledger, whole = placer.ledger, True
-        here = Terms(sites=sites, whole=False)
-        anywhere = Terms(sites=self.table.sites, branches=FINDING)
-        demands = sorted(self.problem.demands, key=lambda d: -max(d.rates))
-        for demand in demands if first else ():
-            if option := options.get(demand.index):
-                ledger.try_add(option.form, option.embedding)
-        for demand in (d for d in demands if d.index not in ledger.embeddings):
-            self.attempt.deadline.check()
-            option = options.get(demand.index)
-            known = [
-                option and (option.form, option.embedding),
-                self.attempt.fallbacks.get(demand.index),
-            ]
-            # An option is the cheapest there is, unless backups share or a function expands.
-            exact = (
-                option
-                and option.form.backup == "dedicated"
-                and demand.rates[-1] <= min(demand.rates)
-            )
-            whole &= (
-                bool(
-                    option
-                    and exact
-                    and ledger.try_add(option.form, option.embedding) is None
-                )
-                or placer.place_somehow(demand, here)
-                or placer.place(demand, anywhere)
-                or any(ledger.try_add(*way) is None for way in known if way)
-            )
-            if not whole and self.attempt.best is not None:
-                break
-        return whole

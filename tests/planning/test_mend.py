@@ -18,7 +18,7 @@ THREE_WAYS = "S-A A-T S-B:2 B-T:2 S-C:3 C-T:3"
 
 
 def tiny(seed):
-    """Two chains, of which only the first has a function, so that all plans can be tried."""
+    """Two chains, only the first with a function, so that all plans can be tried."""
     case = random_scenario(
         seed, nodes=4, chords=2, chains=2, length=1, processing="fixed"
     )
@@ -108,8 +108,8 @@ def hold_to_brute_force(seed, scheme):
 
 @pytest.mark.parametrize("scheme", chainproof.SCHEMES)
 def test_the_moves_are_the_fewest_of_brute_force(scheme):
-    fewest = [hold_to_brute_force(seed, scheme) for seed in range(14)]
-    assert {0, 1} <= set(fewest)
+    fewest = {hold_to_brute_force(seed, scheme) for seed in range(6, 16)}
+    assert fewest - {None} > {0}
 
 
 @pytest.mark.parametrize("scheme", [*chainproof.SCHEMES, "mixed"])

@@ -59,7 +59,7 @@ def decimal_case(seed):
 
 
 def tightened(plan):
-    """The scenario with every capacity, core count and budget just what the plan uses."""
+    """The scenario with each capacity, core count and budget just what is used."""
     audit, data = Audit(plan), scenario_to_dict(plan.scenario)
     loads, cores = Counter(), Counter()
     for (link, _), load in audit._reserved.loads.items():

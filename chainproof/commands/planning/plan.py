@@ -95,7 +95,8 @@ def _deployed_plan(args: argparse.Namespace) -> Plan | None:
     if args.old is None:
         if args.scheme is None:
             raise InputError(
-                f"give --scheme ({', '.join(PLAN_SCHEMES)}), or --from with a plan to mend."
+                f"give --scheme ({', '.join(PLAN_SCHEMES)}), "
+                f"or --from with a plan to mend."
             )
         if args.max_moves is not None:
             raise InputError("--max-moves goes with --from.")
@@ -105,11 +106,13 @@ def _deployed_plan(args: argparse.Namespace) -> Plan | None:
         raise InputError(f"{args.old}: is {old.status}, so it has no routes to keep.")
     if args.scheme not in (None, old.scheme):
         raise InputError(
-            f"{args.old}: its scheme is {old.scheme}, and --from keeps that. Leave out --scheme."
+            f"{args.old}: its scheme is {old.scheme}, and --from keeps that. "
+            "Leave out --scheme."
         )
     if args.out.resolve() == args.old.resolve():
         raise InputError(
-            f"{args.out}: is the deployed plan, which `diff` needs. Give --out another file."
+            f"{args.out}: is the deployed plan, which `diff` needs. "
+            "Give --out another file."
         )
     return old
 
@@ -122,7 +125,10 @@ def _moves_sentence(old: Plan, moves: Moves) -> str:
         if moves.bound == len(moves.chains)
         else f"at least {moves.bound:,} must move"
     )
-    return f"Moved {len(moves.chains):,} of {counted(len(old.chains), 'deployed chain')} ({proof}): {listed(moves.chains)}."
+    deployed = counted(len(old.chains), "deployed chain")
+    return (
+        f"Moved {len(moves.chains):,} of {deployed} ({proof}): {listed(moves.chains)}."
+    )
 
 
 def _print_details(plan: Plan) -> None:
