@@ -1,11 +1,11 @@
 """Planning whole traffic matrices against its targets. Needs the `topohub` extra.
 
-    python -m benchmarks.costs stored [--only TEXT]   the cases in benchmarks/cases/operator
-    python -m benchmarks.costs variants               compression, shared backups, levels
-    python -m benchmarks.costs fresh --seed 2         other SNDlib networks, sites and mixes
-    python -m benchmarks.costs frontiers FOLDER       published least bandwidths
-    python -m benchmarks.costs brain                  `run --preset operator`
-    python -m benchmarks.costs changes                `load` and `plan --from`, large cases
+    python -m benchmarks.costs stored             the cases in benchmarks/cases/operator
+    python -m benchmarks.costs variants           compression, shared backups, levels
+    python -m benchmarks.costs fresh --seed 2     other SNDlib networks, sites and mixes
+    python -m benchmarks.costs frontiers FOLDER   published least bandwidths
+    python -m benchmarks.costs brain              `run --preset operator`
+    python -m benchmarks.costs changes            `load` and `plan --from`, large cases
 
 Each prints a Markdown table, and exits 1 if a target is missed.
 """
@@ -52,7 +52,8 @@ def planned(
         plan = chainproof.load_plan(out)
     if not plan.found:
         return plan, f"{plan.status}; {seconds:.1f} s", False
-    said = f"{plan.objective:,.7g}, gap {plan.gap:.2%}; {seconds:.1f} s, {megabytes:.0f} MB"
+    said = f"{plan.objective:,.7g}, gap {plan.gap:.2%}; "
+    said += f"{seconds:.1f} s, {megabytes:.0f} MB"
     sound = not chainproof.check_plan(plan) and seconds <= limit_s and megabytes <= 2048
     return plan, said, sound
 
@@ -230,7 +231,7 @@ def _changes(old: Plan) -> Iterator[tuple[str, Scenario, int]]:
     case = old.scenario
     newcomer = replace(case.chains[0], id="newcomer")
     yield "one more chain", replace(case, chains=(*case.chains, newcomer)), 0
-    # A link whose loss leaves every node two others, so that all can still be protected.
+    # A link whose loss leaves its ends three others, so that all can be protected.
     degree = {
         node.id: sum(node.id in (k.a, k.b) for k in case.links) for node in case.nodes
     }
@@ -293,9 +294,7 @@ def main() -> int:
     parser.add_argument("--networks", type=int, default=3, help="how many fresh ones")
     args = parser.parse_args()
     if args.part == "frontiers" and not (args.folder and args.folder.is_dir()):
-        print(
-            "Skipped: give the folder of the published benchmarks, which are not kept here."
-        )
+        print("Skipped: give the folder of the published benchmarks.")
         return 0
     parts = {
         "stored": lambda: stored_rows(args.only),

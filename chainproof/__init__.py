@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from planning.change.compare import diff
     from planning.change.result import Diff
     from planning.check import check_plan
+    from planning.mend.solve import mend
     from planning.new_links import suggest_links
     from planning.plan import ChainPlan, Copy, Plan
     from planning.plan_file import load_plan, save_plan
@@ -85,6 +86,7 @@ __all__ = [
     "load_plan",
     "load_results",
     "load_scenario",
+    "mend",
     "operate",
     "plan",
     "plan_table",
@@ -129,6 +131,7 @@ _HOMES = {
     "load_plan": "planning.plan_file",
     "load_results": "simulator.storage.store",
     "load_scenario": "scenarios.load:open_scenario",
+    "mend": "planning.mend.solve",
     "operate": "chainproof.operation",
     "save_plan": "planning.plan_file",
     "simulate": "simulator.sweep.run",

@@ -87,7 +87,7 @@ def verify(
 
     With `scenario`, the plan's routes are held to that network and traffic instead.
     """
-    from planning.plan_file import rebind
+    from planning.rebind import rebind
     from simulator.sweep.run import simulate_to_verify
     from simulator.verdict.judge import judge
 

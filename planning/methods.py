@@ -60,7 +60,7 @@ def break_ties(attempt: Attempt, deadline: Deadline, time_limit_s: float) -> flo
     if attempt.problem.objective == "bandwidth":
         return attempt.bound
     ties = Attempt(
-        attempt.problem.among_equals(attempt.value),
+        attempt.problem.among_equals(attempt.value, attempt.without_sites),
         attempt.seed,
         deadline,
         attempt.method,

@@ -1,4 +1,4 @@
-"""The plan file: writing it, checking that one is well formed, and reusing its routes.
+"""The plan file: writing it, and checking that one is well formed.
 
 Well formed means that every route connects. Whether a plan is safe is for the
 simulator to say.
@@ -275,7 +275,7 @@ def _check_listing(plan: Plan, problems: Problems) -> None:
 
 
 def _check_routes(plan: Plan, problems: Problems) -> None:
-    scenario, elements = plan.scenario, _failures(plan.scenario)
+    scenario, elements = plan.scenario, known_failures(plan.scenario)
     for index, planned in enumerate(plan.chains):
         chain = scenario.chain_by_id.get(planned.id)
         if chain is None:
@@ -283,7 +283,7 @@ def _check_routes(plan: Plan, problems: Problems) -> None:
         at: Place = ("chains", index)
         _check_copy(scenario, chain, planned.primary, problems, (*at, "primary"))
         for point in planned.single_points:
-            if not _exists(point, elements):
+            if not failure_exists(point, elements):
                 problems.unknown((*at, "single_points"), point.kind, point.element, ())
         if plan.scheme == "mixed" and planned.scheme is None:
             problems.lacks(at, "needs its own `scheme` in a mixed plan.")
@@ -320,11 +320,11 @@ def _check_copy(
             at = (*place, "hosts", index)
             problems.unknown(at, "node", host, scenario.node_by_id)
     if len(problems.messages) == before:
-        for index, fault in _route_faults(scenario, chain, copy):
+        for index, fault in route_faults(scenario, chain, copy):
             problems.add((*place, "segments", index), f"{fault}.")
 
 
-def _route_faults(
+def route_faults(
     scenario: Scenario, chain: Chain, copy: Copy
 ) -> Iterator[tuple[int, str]]:
     """Each segment whose path does not lead from its start to its end, and why."""
@@ -348,7 +348,7 @@ def _path_fault(
     return None if at == end else f"the path from {start!r} ends at {at!r}, not {end!r}"
 
 
-def _failures(scenario: Scenario) -> set[Failure]:
+def known_failures(scenario: Scenario) -> set[Failure]:
     kinds: tuple[FailureKind, ...] = ("node", "host")
     return {
         *(Failure("link", link.id) for link in scenario.links),
@@ -357,7 +357,7 @@ def _failures(scenario: Scenario) -> set[Failure]:
     }
 
 
-def _exists(point: Failure, failures: set[Failure]) -> bool:
+def failure_exists(point: Failure, failures: set[Failure]) -> bool:
     if point.kind != "vnf":
         return point in failures
     parts = point.element.split("@")  # Both a function and a node may hold an @.
@@ -397,65 +397,3 @@ def _fewest_instances(plan: Plan) -> tuple[Instance, ...]:
         )
         for (name, node), rates in sorted(working.items())
     )
-
-
-def rebind(plan: Plan, scenario: Scenario, *, origin: str = "plan") -> Plan:
-    """The deployed routes and instances, in a network or traffic that has changed.
-
-    A chain whose primary no longer works is unserved; one whose backup no longer
-    works has none. Under `virtual-link` only the broken segments lose theirs: their
-    second path becomes the first, so they fail with it and the others stay protected.
-    """
-    if not plan.found:
-        raise InputError(f"{origin}: is {plan.status}, so it has no routes to reuse.")
-    deployed = {chain.id: chain for chain in plan.chains}
-    reasons = {chain.id: chain.reason for chain in plan.unserved}
-    failures = _failures(scenario)
-    chains, unserved = [], []
-    for chain in scenario.chains:
-        if planned := deployed.get(chain.id):
-            before = plan.scenario.chain_by_id[chain.id]
-            reason = _why_unserved(scenario, before, chain, planned.primary)
-        else:
-            reason = reasons.get(chain.id, "it is new, and the plan has no route")
-        if planned is None or reason:
-            unserved.append(Unserved(id=chain.id, reason=reason))
-            continue
-        backup = _surviving_backup(scenario, chain, planned, plan.scheme_of(planned))
-        points = tuple(p for p in planned.single_points if _exists(p, failures))
-        chains.append(
-            replace(planned, backup=backup, single_points=points, availability=None)
-        )
-    return Plan(
-        scheme=plan.scheme,
-        scenario=scenario,
-        chains=tuple(chains),
-        instances=tuple(i for i in plan.instances if i.node in scenario.node_by_id),
-        unserved=tuple(unserved),
-    )
-
-
-def _why_unserved(scenario: Scenario, before: Chain, now: Chain, primary: Copy) -> str:
-    if (before.source, before.target) != (now.source, now.target):
-        return f"its end points changed from {before.source} and {before.target}"
-    if before.functions != now.functions:
-        return f"its functions changed from {', '.join(before.functions) or 'none'}"
-    for host in primary.hosts:
-        if host not in scenario.node_by_id:
-            return f"its primary's host {host!r} is gone"
-    for _, fault in _route_faults(scenario, now, primary):
-        return f"its primary route is broken: {fault}"
-    return ""
-
-
-def _surviving_backup(
-    scenario: Scenario, chain: Chain, planned: ChainPlan, scheme: Scheme
-) -> Copy | None:
-    if planned.backup is None:
-        return None
-    paths = list(planned.backup.segments)
-    for index, _ in _route_faults(scenario, chain, planned.backup):
-        if scheme != "virtual-link":
-            return None
-        paths[index] = planned.primary.segments[index]
-    return replace(planned.backup, segments=tuple(paths))

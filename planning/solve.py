@@ -64,7 +64,7 @@ def begin(
     deadline = Deadline.after(time_limit_s)
     _check_arguments(scenario, scheme, method, time_limit_s)
     if solver is not None:
-        from planning.solvers import solver_name
+        from planning.solvers.milp import solver_name
 
         solver = solver_name(solver)
     return Attempt(Problem(scenario, scheme), seed, deadline, method, solver)
@@ -139,7 +139,7 @@ def export_model(scenario: Scenario, scheme: PlanScheme, path: str | Path) -> No
     """Write the plain ILP as an LP or MPS file, by the path's suffix."""
     from planning.diagnosis.partial import find_allowances
     from planning.ilp.formulate import plain_model
-    from planning.solvers import write_model
+    from planning.solvers.milp import write_model
 
     _check_arguments(scenario, scheme, "ilp", 0)
     path = Path(path)

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """Its passes over what is already built would take a third of the time."""
+    """Its passes over all that is built would make time grow faster than the work."""
     was_on = gc.isenabled()
     gc.disable()
     try:

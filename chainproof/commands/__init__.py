@@ -3,17 +3,14 @@
 # Each command's folder, and what it does.
 COMMANDS = {
     "run": ("planning", "plan, simulate and report every scheme"),
-    "plan": ("planning", "plan one scheme and write the plan file"),
+    "plan": ("planning", "plan one scheme, or mend a deployed plan"),
     "diff": ("planning", "say what differs between two plans, and the steps between"),
     "simulate": ("simulating", "fail each element of a plan and write the tables"),
     "verify": ("simulating", "say whether a plan keeps its promise"),
     "headroom": ("simulating", "say how much growth a plan survives, and what to buy"),
     "drill": ("simulating", "play a scripted timeline of failures against a plan"),
     "availability": ("simulating", "simulate years of random failures and repairs"),
-    "operate": (
-        "simulating",
-        "run a network as chains come and go and failures strike",
-    ),
+    "operate": ("simulating", "run a network as chains come and go, and fail"),
     "report": ("files", "make the report from saved results"),
     "study": ("planning", "run a grid of scenarios, schemes and seeds"),
     "inspect": ("files", "say what a scenario or network file holds"),

@@ -22,7 +22,8 @@ from planning.ilp.model import Model
 from planning.problem.bounds import nodes_per_chain, possible_hosts
 from planning.problem.demand import Solution
 from planning.problem.indexed import Problem
-from planning.solvers import Answer, SatModel
+from planning.solvers.running import Answer
+from planning.solvers.sat import SatModel
 
 FIRST_EFFORT = 0.3
 # Heuristic work that takes about half as long as one unit of CP-SAT's effort.

@@ -18,7 +18,8 @@ from planning.ilp.model import Expr
 from planning.problem.bounds import QueueSlack
 from planning.problem.demand import Solution
 from planning.problem.indexed import EPSILON, Problem
-from planning.solvers import Answer, SatModel
+from planning.solvers.running import Answer
+from planning.solvers.sat import SatModel
 
 MOST_SETS = 5000
 FIRST_EFFORT = 0.15

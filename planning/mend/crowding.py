@@ -11,7 +11,7 @@ from planning.diagnosis.alone import Fit
 from planning.heuristic.ledger import Ledger
 from planning.ilp.model import Expr, Model, Var
 from planning.problem.indexed import ROUNDING
-from planning.solvers import solve_milp
+from planning.solvers.milp import solve_milp
 
 
 def fewest_evicted(

@@ -22,6 +22,7 @@ from planning.problem.bounds import counting_bound, least_price
 from planning.problem.screen import joint_fault
 from planning.solve import DEFAULT_TIME_LIMIT_S, FINISH_S_PER_CHAIN, begin, no_plan
 from planning.stages.attempt import Attempt, Method
+from planning.stages.sites import choose_sites
 from scenarios.collector import collector_paused
 from scenarios.errors import InputError
 from scenarios.files.error_list import counted
@@ -31,6 +32,7 @@ from scenarios.model.scenario import Scenario
 MOST_VARIABLES_EXACT, EXACT_SHARE = 8000, 0.5
 # Work on the objective, in search states, for each chain that is free to move.
 WORK_PER_CHAIN, MOST_WORK = 6000, 600_000
+BOUND_WORK = 1_000_000
 
 
 @collector_paused()
@@ -229,10 +231,22 @@ class _Mending:
             repair.ledger.restore(attempt.best)
             self._finish(repair)
 
+    def _bound_on_all_plans(self, ledger: Ledger) -> float:
+        """What a fresh plan could reach at best, as far as a little work proves."""
+        problem, attempt = ledger.problem, self.attempt
+        fresh = Attempt(
+            problem, attempt.seed, attempt.deadline, "heuristic", work=BOUND_WORK
+        )
+        fresh.offer(ledger)
+        fresh.prove(max(attempt.bound, counting_bound(problem)))
+        if problem.objective in ("bandwidth", "cost"):
+            run(fresh, (choose_sites,))
+        return fresh.bound
+
     def _checked(self, ledger: Ledger) -> Plan:
         attempt, problem = self.attempt, ledger.problem
         ledger.drop_idle_instances()
-        bound = max(attempt.bound, counting_bound(problem))
+        bound = self._bound_on_all_plans(ledger)
         shortfalls = (
             self.allowances.shortfalls
             if problem.scenario.planning.partial

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
+from itertools import accumulate
 from typing import NamedTuple
 
 from planning.plan import backup_capacity
@@ -220,8 +221,11 @@ class Problem:
         other.objective = objective
         return other
 
-    def among_equals(self, value: float) -> "Problem":
-        """The least bandwidth of the plans whose objective is no more than `value`."""
+    def among_equals(self, value: float, without_sites: float = 0.0) -> "Problem":
+        """The least bandwidth of the plans whose objective is no more than `value`.
+
+        `without_sites` is a bound on the cost of all but the sites themselves.
+        """
         other = self.minimising("bandwidth")
         if self.objective == "nodes":
             other.most_nodes = round(value)
@@ -229,6 +233,12 @@ class Problem:
             other.capacity = self.capacity_at(value)
         elif self.objective == "cost":
             other.most_cost = value * (1 + ROUNDING)
+            hosts = zip(self.costs.site, self.cores, strict=True)
+            totals = accumulate(sorted(price for price, cores in hosts if cores))
+            affordable = sum(
+                total + without_sites <= other.most_cost for total in totals
+            )
+            other.most_nodes = min(self.most_nodes, affordable)
         return other
 
     def capacity_at(self, share: float) -> list[float]:

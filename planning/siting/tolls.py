@@ -50,7 +50,7 @@ class Tolls:
     """The rows are the chains, then the arcs; the first columns are the overloads."""
 
     def __init__(self, table: SiteTable, chosen: Indices, tariff: Tariff) -> None:
-        from planning.solvers import GrowingModel
+        from planning.solvers.highs import GrowingModel
 
         self.table, self.problem, self.base = table, table.problem, tariff
         self.router, self.sites = (

@@ -44,6 +44,8 @@ class Attempt:
     value: float = math.inf
     bandwidth: float = math.inf
     bound: float = 0.0
+    # A bound on the objective that leaves the sites' own prices out.
+    without_sites: float = 0.0
     fullest: Solution = field(default_factory=lambda: Solution({}, {}))
     search: Search | None = None
     building_s: float = 0.0

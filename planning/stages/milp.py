@@ -22,7 +22,7 @@ def minimise(
 ) -> tuple[Solution | None, float]:
     """The model's best solution that meets every target, and its bound."""
     from planning.ilp.targets import missed_target
-    from planning.solvers import solve_milp
+    from planning.solvers.milp import solve_milp
 
     problem, bound = model.problem, -math.inf
     while True:

@@ -141,10 +141,12 @@ class _SiteSearch:
 
     def _prove_plainly(self) -> None:
         """Every chain at its best, and the cheapest of the fewest sites."""
-        table = self.table
-        sites = np.sort(table.site_prices)[: int(min(table.fewest, table.most))].sum()
-        self.attempt.prove(
-            table.trusted(table.least(np.arange(len(table.sites))).sum() + sites)
+        table, attempt = self.table, self.attempt
+        rest = table.trusted(table.least(np.arange(len(table.sites))).sum())
+        attempt.without_sites = max(attempt.without_sites, rest)
+        attempt.prove(
+            rest
+            + np.sort(table.site_prices)[: int(min(table.fewest, table.most))].sum()
         )
 
     def _relieve(self, chosen: Indices) -> Tariff | None:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from planning.check import Audit
+from planning.check import Audit, cost_of
 from planning.plan import Cost, Reserved
 from reports.measures.levels import service_levels
 from reports.words import run_name
@@ -285,7 +285,7 @@ def runs_of(results: Sequence[Results]) -> list[Run]:
             plan, verdict = each.plan, judge(each)
             # A plan typed by hand states neither.
             reserved = plan.reserved or Audit(plan).reserved
-            cost = plan.cost or (Audit(plan).cost if plan.scenario.costs else None)
+            cost = cost_of(plan)
             runs += (Run(each, mode, verdict, reserved, cost) for mode in each.modes)
     return runs
 

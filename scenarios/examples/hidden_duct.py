@@ -1,4 +1,4 @@
-"""Two links turn out to share a duct: catch the deployed plan, then plan around it.
+"""Two links turn out to share a duct: catch the deployed plan, then mend it.
 
 Run with: python scenarios/examples/hidden_duct.py
 """
@@ -34,6 +34,7 @@ surveyed = chainproof.with_settings(scenario, {"network.risk_groups": [duct]})
 verdict = chainproof.verify(deployed, scenario=surveyed)
 print("After the survey:", verdict.headline, *verdict.breaches["sentence"].unique())
 
-replanned = chainproof.plan(surveyed, "end-to-end")
-hosts = " and ".join(replanned.active_nodes)
-print(f"Replanned on {hosts}:", chainproof.verify(replanned).headline)
+mended = chainproof.mend(deployed, surveyed)
+hosts = " and ".join(mended.active_nodes)
+print(f"Mended on {hosts}:", chainproof.verify(mended).headline)
+print(chainproof.diff(deployed, mended))

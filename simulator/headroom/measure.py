@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator
 
 from planning.plan import Plan
+from scenarios.collector import collector_paused
 from scenarios.errors import InputError
 from scenarios.model.settings import Mode
 from simulator.headroom.peaks import Peaks
@@ -15,7 +16,7 @@ from simulator.headroom.result import LIMITS, UPGRADES, Headroom
 from simulator.headroom.upgrades import upgrade_rows
 from simulator.parallel.workers import Progress
 from simulator.sweep.result import Results, table
-from simulator.sweep.run import collector_paused, simulate_to_verify
+from simulator.sweep.run import simulate_to_verify
 from simulator.verdict.judge import judge
 
 MOST_GROWTH = 1e12

@@ -1,9 +1,7 @@
 """The sweep: each failure in turn, from a healthy network, in each mode."""
 
-import gc
 import math
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from itertools import compress
 from pathlib import Path
@@ -12,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from planning.plan import Failure, Plan
+from scenarios.collector import collector_paused
 from scenarios.errors import InputError
 from scenarios.model.settings import FailureKind, Mode
 from simulator.engine.analytic import Analysis
@@ -39,21 +38,6 @@ TRIALS_PER_TASK = 64
 MANY_ROWS = 100_000
 MAX_PAIR_ROWS = 20_000_000
 Task = tuple[str, int, Sequence[Trial]]
-
-
-@contextmanager
-def collector_paused() -> Iterator[None]:
-    """Hold off the cycle collector: a sweep makes no cycles for it to find.
-
-    Its passes over every span would make the time grow faster than the chains.
-    """
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
 
 
 @collector_paused()

@@ -8,8 +8,8 @@ import pytest
 
 import chainproof
 from benchmarks.generate import backbone_case
+from chainproof import mend
 from chainproof.cli import main
-from planning.mend.solve import mend
 from scenarios.schema.dump import scenario_to_dict
 from tests.planning import brute_force
 from tests.planning.networks import random_scenario, scenario, with_sizing

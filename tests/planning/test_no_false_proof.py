@@ -15,7 +15,8 @@ from planning.ilp.levels import LevelModel
 from planning.problem.bounds import QueueSlack, counting_bound
 from planning.problem.indexed import EPSILON, Problem
 from planning.problem.screen import plainly_infeasible
-from planning.solvers import SatModel, solve_milp
+from planning.solvers.milp import solve_milp
+from planning.solvers.sat import SatModel
 from scenarios.schema.dump import scenario_to_dict
 from tests.paths import DATA
 from tests.planning.networks import random_scenario, scenario, with_sizing

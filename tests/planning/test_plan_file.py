@@ -8,7 +8,8 @@ from typing import Any
 import pytest
 
 from planning.plan import Failure, Plan, Reserved, Unserved
-from planning.plan_file import load_plan, plan_from_dict, rebind, save_plan
+from planning.plan_file import load_plan, plan_from_dict, save_plan
+from planning.rebind import rebind
 from scenarios.errors import InputError
 from tests.paths import DATA
 

@@ -4,6 +4,7 @@ import argparse
 import math
 from pathlib import Path
 
+from chainproof.commands.common.scenario import add_scenario_options, read_scenario
 from planning.plan import Plan
 from scenarios.errors import InputError
 from scenarios.model.settings import FAILURE_KINDS, MODES
@@ -47,19 +48,21 @@ def add_plan(parser: argparse.ArgumentParser) -> None:
         type=Path,
         help="keep the plan's routes, but take the network and traffic from this file",
     )
+    add_scenario_options(parser)
 
 
 def read_plan(args: argparse.Namespace, *, needs_chains: bool = False) -> Plan:
     """The plan that the command line names, on the changed scenario if it gives one."""
-    from planning.plan_file import load_plan, rebind
-    from scenarios.load import load_scenario
+    from planning.plan_file import load_plan
+    from planning.rebind import rebind
 
     plan = load_plan(args.plan)
     if needs_chains and not plan.found:
         raise InputError(f"{args.plan}: is {plan.status}, so it has no chains to run.")
-    if args.scenario is None:
+    if args.scenario is None and not args.settings and not args.preset:
         return plan
-    return rebind(plan, load_scenario(args.scenario), origin=str(args.plan))
+    today = read_scenario(args.scenario or args.plan, args)
+    return rebind(plan, today, origin=str(args.plan))
 
 
 def add_out(parser: argparse.ArgumentParser) -> None:

@@ -96,7 +96,7 @@ def _deployed_plan(args: argparse.Namespace) -> Plan | None:
         if args.scheme is None:
             raise InputError(
                 f"give --scheme ({', '.join(PLAN_SCHEMES)}), "
-                f"or --from with a plan to mend."
+                "or --from with a plan to mend."
             )
         if args.max_moves is not None:
             raise InputError("--max-moves goes with --from.")
