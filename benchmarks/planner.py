@@ -34,8 +34,10 @@ LIMIT_S = 60
 LARGE = {100: (50, 10, 4), 500: (50, 60, 14), 5000: (200, 120, 132)}
 
 
-def _solve(scenario: Scenario, scheme: Scheme, method: Method) -> Plan:
-    plan = solve(scenario, scheme, method=method, time_limit_s=LIMIT_S)
+def _solve(
+    scenario: Scenario, scheme: Scheme, method: Method, limit_s: float = LIMIT_S
+) -> Plan:
+    plan = solve(scenario, scheme, method=method, time_limit_s=limit_s)
     result = f"{plan.status} {plan.objective}/{plan.bound} {plan.solve_s:.2f} s"
     print(scenario.name, scheme, method, result, file=sys.stderr)
     return plan
@@ -67,7 +69,20 @@ def _clashes(plans: list[Plan], others: list[tuple[float, float]]) -> int:
     return sum(ours[0] > theirs[1] or theirs[0] > ours[1] for ours, theirs in pairs)
 
 
-def nsfnet_rows(seed: int | None, with_ilp: bool, jobs: int) -> Iterator[Row]:
+def _bandwidth_row(plans: list[Plan]) -> Row:
+    held: dict[tuple[str, str], float] = {
+        (p.scenario.name, p.scheme): p.reserved.total_mbps for p in plans if p.reserved
+    }
+    with (STORED / "least-bandwidth.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    least = sum(
+        abs(held[r["scenario"], r["scheme"]] - float(r["reserved_mbps"])) < 1e-3
+        for r in rows
+    )
+    return "least bandwidth", f"{least} of {len(rows)}", "all", least == len(rows)
+
+
+def nsfnet_rows(seed: int | None, ilp_s: float | None, jobs: int) -> Iterator[Row]:
     stored = [chainproof.load_scenario(path) for path in sorted(STORED.glob("*.json"))]
     cases = [
         (s, scheme)
@@ -94,12 +109,13 @@ def nsfnet_rows(seed: int | None, with_ilp: bool, jobs: int) -> Iterator[Row]:
             _bracket(p)[1] > known[p.scenario.name, p.scheme][1] for p in shared
         )
         yield "worse than the best known", str(worse), "0", not worse
+        yield _bandwidth_row(plans)
         clashes = _clashes(plans, [known[p.scenario.name, p.scheme] for p in plans])
         yield "contradictions of the known optima", str(clashes), "0", not clashes
-    if with_ilp:
-        plain = Parallel(jobs)(delayed(_solve)(*case, "ilp") for case in cases)
+    if ilp_s:
+        plain = Parallel(jobs)(delayed(_solve)(*case, "ilp", ilp_s) for case in cases)
         ratio = geometric_mean(
-            min(theirs.solve_s, LIMIT_S) / min(ours.solve_s, LIMIT_S)
+            min(theirs.solve_s, ilp_s) / min(ours.solve_s, LIMIT_S)
             for ours, theirs in zip(plans, plain, strict=True)
         )
         proved = sum(map(_proved, plain))
@@ -164,7 +180,14 @@ def main() -> int:
     )
     parser.add_argument("part", choices=("nsfnet", "large", "run"))
     parser.add_argument("--seed", type=int, help="make fresh cases from this seed")
-    parser.add_argument("--ilp", action="store_true", help="also solve the plain ILP")
+    parser.add_argument(
+        "--ilp",
+        metavar="SECONDS",
+        type=float,
+        nargs="?",
+        const=LIMIT_S,
+        help="also solve the plain ILP; a limit below 60 s understates its time",
+    )
     parser.add_argument("--jobs", type=int, default=1, help="cases to solve at once")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:

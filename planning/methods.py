@@ -1,5 +1,6 @@
 """The ways to plan, each a list of stages. All keep their best when time runs out."""
 
+import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
@@ -55,6 +56,12 @@ def run(attempt: Attempt, steps: Sequence[Stage] | None = None) -> None:
             stage(attempt)
 
 
+def _tie_work(time_limit_s: float) -> float:
+    """The limit is rounded up to 5, 10, 20 s and so on, as start-up makes it vary."""
+    doublings = math.ceil(math.log2(min(max(time_limit_s, 0.1), 600) / 5))
+    return TIE_WORK_PER_S * 5 * 2.0**doublings
+
+
 def break_ties(attempt: Attempt, deadline: Deadline, time_limit_s: float) -> float:
     """Lower the bandwidth without worsening the objective, and return a bound on it."""
     if attempt.problem.objective == "bandwidth":
@@ -65,7 +72,7 @@ def break_ties(attempt: Attempt, deadline: Deadline, time_limit_s: float) -> flo
         deadline,
         attempt.method,
         attempt.solver,
-        TIE_WORK_PER_S * min(time_limit_s, 600),
+        _tie_work(time_limit_s),
     )
     ties.offer(attempt.best)
     run(ties, (count, plain_ilp) if attempt.method == "ilp" else TIES)

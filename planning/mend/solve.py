@@ -244,7 +244,7 @@ class _Mending:
         return fresh.bound
 
     def _checked(self, ledger: Ledger) -> Plan:
-        attempt, problem = self.attempt, ledger.problem
+        problem = ledger.problem
         ledger.drop_idle_instances()
         bound = self._bound_on_all_plans(ledger)
         shortfalls = (

@@ -151,14 +151,14 @@ class Router:
 
     def segment_prices(self, demand: Demand, starts: Sequence[int] | Indices) -> Floats:
         """What a unit of rate pays from these nodes to each, under `virtual-link`."""
-        if demand.backup == "dedicated":
+        if _pays_for_pairs(demand):
             return self.tariff.pair_table(starts)
         return self.tariff.distance[np.asarray(starts, np.intp)]
 
     def legs(self, demand: Demand) -> tuple[Floats, Floats]:
         """What a unit of rate pays from the source to each node, and to the target."""
         tariff = self.tariff
-        if demand.on_site and demand.sides == 2 and demand.backup == "dedicated":
+        if _pays_for_pairs(demand):
             return tariff.pair_distance(demand.source), tariff.reversed.pair_distance(
                 demand.target
             )
@@ -298,6 +298,12 @@ def segment_of(
         most_outage_ms=None,
     )
     return alone, Stops(np.empty(0, np.intp), np.empty((0, 0)), np.empty((0, 0)))
+
+
+def _pays_for_pairs(demand: Demand) -> bool:
+    """Whether each segment reserves two paths that share only bridges."""
+    firm = demand.sides == 2 and demand.backup == "dedicated"
+    return demand.on_site and firm and not demand.extra
 
 
 def _rates(demand: Demand, stops: Stops) -> Sequence[float]:

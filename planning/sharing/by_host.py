@@ -67,8 +67,8 @@ class HostFailures:
                 len(self._leaving) ** 3 // 2500 + len(rows) * len(chosen) // 150
             )
             parts = parts_of(prices, tuning.votes)
-            # Single precision halves the time, and this margin covers its rounding.
-            weights = (parts[:arcs].T * (1 - 1e-5) + 1e-30).astype(np.float32)
+            # Distances are in single precision, and this margin covers its rounding.
+            weights = parts[:arcs].T * (1 - 1e-5) + 1e-30
             distances = self._distances(weights, table.sites[chosen])
             floors = (
                 fixed

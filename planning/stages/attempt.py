@@ -22,6 +22,8 @@ Method = Literal["auto", "ilp", "heuristic"]
 MOST_VARIABLES_EXACT = 60_000
 # A full model this small is solved in a moment, so it breaks ties too.
 MOST_VARIABLES_TINY = 400
+# Up to this many chains, each one matters and a pass over all of them costs little.
+FEW_CHAINS = 30
 
 
 @dataclass

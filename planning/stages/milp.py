@@ -79,7 +79,7 @@ def plain_ilp(attempt: Attempt) -> None:
     if (
         not attempt.settled
         and attempt.best is None
-        and attempt.deadline.remaining_s > 1
+        and attempt.deadline.remaining_s > 2
     ):
         attempt.obstacle = (
             "The solver gave neither a proof nor a plan that passes the checker. The "

@@ -15,7 +15,7 @@ from planning.problem.bounds import copies_span_nodes
 from planning.problem.demand import Solution
 from planning.sharing.soften import Softener
 from planning.siting.layout import Annealer, Layout
-from planning.stages.attempt import Attempt
+from planning.stages.attempt import FEW_CHAINS, Attempt
 from scenarios.collector import collector_paused
 
 # Work without a gain, for each chain and at the least, after which random moves stop.
@@ -48,12 +48,14 @@ def reprice(attempt: Attempt) -> None:
         improver.each_alone(improver.demands, attempt.work)
         patience = max(LEAST_PATIENCE, PATIENCE_PER_CHAIN * min(chains, 1000))
         left = attempt.work - improver.placer.work
-        improver.persist(patience, left, attempt.bound, LEAST_GAIN * (chains > 30))
+        improver.persist(
+            patience, left, attempt.bound, LEAST_GAIN * (chains > FEW_CHAINS)
+        )
 
 
 def shorten(attempt: Attempt) -> None:
     """Quicker routes and nearer hosts, which is a cheap start on less bandwidth."""
-    if attempt.best is not None and len(attempt.problem.demands) <= 30:
+    if attempt.best is not None and len(attempt.problem.demands) <= FEW_CHAINS:
         attempt.offer(polish(attempt.pinned(), attempt.best, attempt.deadline))
 
 

@@ -16,7 +16,7 @@ from planning.siting.choice import Listing, can_list, local_best
 from planning.siting.fees import FeeSearch
 from planning.siting.table import SiteTable
 from planning.siting.tolls import Tolls, overloads
-from planning.stages.attempt import MOST_VARIABLES_TINY, Attempt
+from planning.stages.attempt import FEW_CHAINS, MOST_VARIABLES_TINY, Attempt
 from planning.stages.building import place_all
 from planning.stages.milp import solve_on
 from scenarios.collector import collector_paused
@@ -68,7 +68,7 @@ class _SiteSearch:
         self.table = SiteTable(self.router)
         chains = len(self.problem.demands)
         self.work = min(attempt.work, max(LEAST_WORK, WORK_PER_CHAIN * chains))
-        self.table.most_work = attempt.work * 0.5
+        self.table.most_work = attempt.work * (1 if chains <= FEW_CHAINS else 0.5)
         self.built: set[tuple[int, ...]] = set()
 
     @property
@@ -108,7 +108,7 @@ class _SiteSearch:
         if chains and not attempt.settled:
             from planning.sharing.ranking import raise_table
 
-            if table.pair is not None and can_list(table) and len(chains) > 30:
+            if table.pair is not None and can_list(table) and len(chains) > FEW_CHAINS:
                 self._by_own_prices(chains)
                 return None
             raise_table(table, chains)
@@ -153,9 +153,9 @@ class _SiteSearch:
         """Share the chains out so that links hold; return the tolls that this takes."""
         attempt, table = self.attempt, self.table
         tolled = self.router.tariff is not attempt.tariff
-        if not (len(self.problem.demands) > 30 and self._affords(3 * FINDING)) or not (
-            tolled or overloads(table, chosen)
-        ):
+        if not (
+            len(self.problem.demands) > FEW_CHAINS and self._affords(3 * FINDING)
+        ) or not (tolled or overloads(table, chosen)):
             return None
         tolls = Tolls(table, chosen, attempt.tariff)
         try:
@@ -263,7 +263,7 @@ class _SiteSearch:
         try:
             if (
                 place_all(attempt, placer, sites, known)
-                and len(self.problem.demands) <= 30
+                and len(self.problem.demands) <= FEW_CHAINS
             ):
                 attempt.offer(placer.ledger)
                 if attempt.value > table.value(chosen) * (1 + 1e-6):

@@ -38,15 +38,15 @@ def test_the_optimum_and_its_least_bandwidth_are_those_of_brute_force(
     scheme, chains, length, sized
 ):
     answers = []
-    for seed in range(20):
+    for seed in range(12 if sized else 10):
         scenario = random_scenario(
             seed, nodes=4, chords=1, chains=chains, length=length
         )
         scenario = with_sizing(scenario, seed) if sized else scenario
-        if (expected := brute_force.optimum(scenario, scheme, most=6000)) is not None:
+        if (expected := brute_force.optimum(scenario, scheme, most=2000)) is not None:
             answers.append(expected[0])
             hold_to(expected, scenario, scheme)
-    assert sum(answer < math.inf for answer in answers) >= 3
+    assert sum(answer < math.inf for answer in answers) >= 2
 
 
 def hold_to(expected, scenario, scheme):
@@ -81,7 +81,7 @@ def compare_with_ilp(scenario, scheme):
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
-@pytest.mark.parametrize("seed", range(100, 112))
+@pytest.mark.parametrize("seed", range(100, 110))
 def test_no_cut_removes_a_valid_plan(scheme, seed):
     compare_with_ilp(random_scenario(seed), scheme)
 

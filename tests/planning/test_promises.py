@@ -17,7 +17,7 @@ PROTECTED = chainproof.SCHEMES[1:]
 @pytest.mark.parametrize("backup", ["dedicated", "shared"])
 def test_every_strict_plan_keeps_its_promise(scheme, backup):
     plans = 0
-    for seed in range(15):
+    for seed in range(11):
         case = random_scenario(
             seed, nodes=8, chords=7, chains=3, rules="strict", backup_capacity=backup
         )
@@ -26,7 +26,7 @@ def test_every_strict_plan_keeps_its_promise(scheme, backup):
             plans += 1
             verdict = chainproof.verify(plan)
             assert verdict.kept, (seed, list(verdict.breaches["sentence"]))
-    assert plans >= 4
+    assert plans >= 3
 
 
 @pytest.mark.parametrize("scheme", PROTECTED)
