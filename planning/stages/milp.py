@@ -13,8 +13,9 @@ from planning.stages.attempt import MOST_VARIABLES_EXACT, Attempt
 if TYPE_CHECKING:
     from planning.ilp.model import Model
 
-# A large model's own bound starts further off than this, and seldom catches up.
-HOPELESS_GAP = 0.01
+# What is left of a gap this small is the packing of instances, which a large model
+# never proves and a small one soon or never. So that one gets this share of the time.
+CLOSE_GAP, CLOSE_SHARE = 0.01, 0.08
 
 
 def minimise(
@@ -89,8 +90,11 @@ def plain_ilp(attempt: Attempt) -> None:
 
 def whole_model(attempt: Attempt) -> None:
     """What `auto` ends with, where the model is small and no other proof has come."""
-    close = attempt.bound >= attempt.value * (1 - HOPELESS_GAP)
-    hopeless = close and attempt.size > MOST_VARIABLES_EXACT / 8
-    if attempt.provable and not hopeless:
+    close, end = attempt.bound >= attempt.value * (1 - CLOSE_GAP), attempt.deadline
+    if not attempt.provable or (close and attempt.size > MOST_VARIABLES_EXACT / 8):
+        return
+    attempt.deadline = end.share(CLOSE_SHARE) if close else end
+    try:
         plain_ilp(attempt)
-        attempt.made_by = "ilp" if attempt.solver else "exact"
+    finally:
+        attempt.made_by, attempt.deadline = "ilp" if attempt.solver else "exact", end
