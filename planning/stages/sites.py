@@ -18,7 +18,7 @@ from planning.siting.table import SiteTable
 from planning.siting.tolls import Tolls, overloads
 from planning.stages.attempt import FEW_CHAINS, MOST_VARIABLES_TINY, Attempt
 from planning.stages.building import place_all
-from planning.stages.milp import solve_on
+from planning.stages.milp import CLOSE_GAP, solve_on
 from scenarios.collector import collector_paused
 
 # Branches for one chain: to find an embedding, and to prove that none is cheaper.
@@ -201,11 +201,12 @@ class _SiteSearch:
                 best, taken = best if taken else chosen, taken + 1
                 floor, before = min(floor, value), floor
                 self._build(chosen)
-                if value < self.cutoff and self._worth_solving(listing, solved):
+                if value < self.cutoff and self._worth_solving(value, listing, solved):
                     solved, attempt.made_by = solved + 1, "exact"
                     nodes = self.table.sites[chosen].tolist()
                     floor = min(
-                        before, max(value, solve_on(attempt, nodes, self.deadline))
+                        before,
+                        max(value, solve_on(attempt, nodes, self.deadline.share(0.25))),
                     )
                 elif taken > 1 + 1000 // len(self.problem.demands):
                     break
@@ -213,7 +214,7 @@ class _SiteSearch:
             attempt.prove(min(floor, listing.bound, attempt.value))
         return best
 
-    def _worth_solving(self, listing: Listing, solved: int) -> bool:
+    def _worth_solving(self, floor: float, listing: Listing, solved: int) -> bool:
         """An ILP a set suits a few sets of a model that is neither tiny nor hard."""
         attempt, problem = self.attempt, self.problem
         sized = MOST_VARIABLES_TINY < attempt.size <= MOST_VARIABLES_A_SET
@@ -221,7 +222,13 @@ class _SiteSearch:
             problem.scenario.planning.backup_capacity == "shared"
             and problem.scheme != "unprotected"
         )
-        hard = shared or problem.shared_processing or problem.most_cost < math.inf
+        packing = any(problem.prices.core) and floor >= attempt.value * (1 - CLOSE_GAP)
+        hard = (
+            shared
+            or packing
+            or problem.shared_processing
+            or problem.most_cost < math.inf
+        )
         if hard or not (sized and attempt.provable and attempt.best) or attempt.solver:
             return False
         few = solved + listing.below(self.cutoff) < MOST_SETS_SOLVED
