@@ -25,8 +25,8 @@ POLISH_GRACE_S = 0.4
 MOST_EXPLAINING_S = 15.0
 # The share of the time limit that is kept for breaking ties.
 TIES_SHARE = 0.03
-# About what checking and saving a plan takes for each chain.
-FINISH_S_PER_CHAIN = 8e-4
+# What is kept for checking and saving the plan: a time for each chain, and a share.
+FINISH_S_PER_CHAIN, FINISH_SHARE = 1e-3, 0.005
 
 
 def solve(
@@ -61,8 +61,11 @@ def begin(
     solver: str | None,
 ) -> Attempt:
     """Check the arguments, and start the clock."""
-    deadline = Deadline.after(time_limit_s)
     _check_arguments(scenario, scheme, method, time_limit_s)
+    finishing_s = FINISH_S_PER_CHAIN * len(scenario.chains) + FINISH_SHARE * min(
+        time_limit_s, 600
+    )
+    deadline = Deadline.after(time_limit_s - min(finishing_s, time_limit_s / 4))
     if solver is not None:
         from planning.solvers.milp import solver_name
 
@@ -94,8 +97,6 @@ def _check_arguments(
 
 def _plan(attempt: Attempt, time_limit_s: float, explain: bool) -> Plan:
     end, scenario = attempt.deadline, attempt.problem.scenario
-    finishing_s = min(FINISH_S_PER_CHAIN * len(scenario.chains), time_limit_s / 4)
-    attempt.deadline = end = end.shifted(-finishing_s)
     shortfalls = Shortfalls()
     if scenario.planning.partial:
         from planning.diagnosis.partial import plan_partly

@@ -20,7 +20,7 @@ from planning.methods import run
 from planning.plan import Moves, Plan
 from planning.problem.bounds import counting_bound, least_price
 from planning.problem.screen import joint_fault
-from planning.solve import DEFAULT_TIME_LIMIT_S, FINISH_S_PER_CHAIN, begin, no_plan
+from planning.solve import DEFAULT_TIME_LIMIT_S, begin, no_plan
 from planning.stages.attempt import Attempt, Method
 from planning.stages.sites import choose_sites
 from scenarios.collector import collector_paused
@@ -69,8 +69,6 @@ def mend(
             old, moves=Moves(chains=(), bound=0), solve_s=time.monotonic() - started
         )
     attempt = begin(scenario, old.scheme, method, time_limit_s, seed, solver)
-    finishing_s = min(FINISH_S_PER_CHAIN * len(scenario.chains), time_limit_s / 4)
-    attempt.deadline = attempt.deadline.shifted(-finishing_s)
     plan = _Mending(old, attempt, max_moves).plan()
     return replace(
         plan, method=attempt.made_by, seed=seed, solve_s=time.monotonic() - started
