@@ -78,7 +78,9 @@ class Listing:
         rival = min([cutoff, *(other[0] for other in heap[1:3])])
         # Overshoot the next set a little, or the two would leapfrog chain by chain.
         current = table.value(chosen) <= floor + 1e-12 * abs(floor)
-        whole = current and table.refine(chosen, branches, min(cutoff, rival * 1.003))
+        whole = current and table.refine(
+            chosen, branches, min(cutoff, rival + 0.003 * abs(rival))
+        )
         value = max(floor, table.value(chosen))
         heappop(heap)
         table.router.work += 20 + len(table.demands) * len(sites) // 100

@@ -260,14 +260,14 @@ class SiteTable:
         return min(options, key=lambda option: option.price, default=None)
 
     def refine(self, chosen: Indices, branches: int, enough: float = math.inf) -> bool:
-        """Make the entries on these sites exact, or raise their value to `enough`.
+        """Make the entries on these sites exact, or raise their value past `enough`.
 
         Says whether every chain was looked at.
         """
         nodes, least = frozenset(self.sites[chosen].tolist()), self.least(chosen)
         value = self.value(chosen)
         for c in self._in_doubt(nodes, least, branches):
-            if value >= enough or self.router.work > self.most_work:
+            if value > enough or self.router.work > self.most_work:
                 return False
             bound = self._search(c, self.sites[chosen], least[c], branches)
             self._tried[c].append((nodes, branches))

@@ -27,6 +27,8 @@ LEAST_GAIN = 2e-4
 MOST_POOLS, MOST_NODES_LAID_OUT = 80, 200
 MOVES_PER_CHOICE, IDLE_COOLINGS = 8, 5
 SOFT_PASSES = 10
+# A pass over this many chains is not worth making for so small a gap.
+MANY_CHAINS, SMALL_GAP = 3000, 0.002
 
 
 @contextmanager
@@ -44,6 +46,8 @@ def reprice(attempt: Attempt) -> None:
     if attempt.best is None or len(attempt.problem.nodes) > MOST_NODES:
         return
     chains = len(attempt.problem.demands)
+    if chains > MANY_CHAINS and attempt.bound >= attempt.value * (1 - SMALL_GAP):
+        return
     with _improving(attempt) as improver:
         improver.each_alone(improver.demands, attempt.work)
         patience = max(LEAST_PATIENCE, PATIENCE_PER_CHAIN * min(chains, 1000))
@@ -128,7 +132,12 @@ def soften(attempt: Attempt) -> None:
     passes = int(min(SOFT_PASSES, attempt.work / (1500 * chains)))
     if passes >= 3 and problem.scenario.planning.backup_capacity == "shared":
         placer = attempt.placer(attempt.best)
-        softener = Softener(placer, np.array(sorted(placer.ledger.active())))
+        unlimited = problem.most_nodes == len(problem.nodes)
+        free = (
+            v for v, price in enumerate(problem.prices.site) if unlimited and not price
+        )
+        sites = placer.ledger.active().union(v for v in free if problem.cores[v])
+        softener = Softener(placer, np.array(sorted(sites)))
         for _ in softener.run(passes):
             attempt.offer(placer.ledger)
         attempt.spend(placer.work)
