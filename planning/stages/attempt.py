@@ -82,7 +82,7 @@ class Attempt:
     def prove(self, bound: float) -> None:
         """Raise the bound. No plan has part of a node, or a link over its capacity."""
         problem = self.problem
-        if problem.objective == "nodes" and bound < math.inf:
+        if problem.objective == "nodes" and math.isfinite(bound):
             bound = math.ceil(bound - 1e-6)
         most = {"nodes": problem.most_nodes, "load": 1 + 1e-6}.get(problem.objective)
         self.bound = max(

@@ -119,14 +119,14 @@ def test_ctrl_c_stops_a_solve_without_a_traceback(tmp_path, method):
     script = (
         "import os, signal, sys, threading\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        "from planning import solvers\n"
-        "from chainproof.cli import program\n"
-        "supervise = solvers._supervise\n"
+        "from planning.solvers import running\n"
+        "supervise = running.supervise\n"
+        f"timers = [threading.Timer(0.1, os.kill, (os.getpid(), {signal.SIGINT}))]\n"
         "def interrupted(work, *rest):\n"
-        f"    threading.Timer(0.1, os.kill, (os.getpid(), {signal.SIGINT})).start()\n"
-        "    solvers._supervise = supervise\n"
+        "    timers and timers.pop().start()\n"
         "    return supervise(work, *rest)\n"
-        "solvers._supervise = interrupted\n"
+        "running.supervise = interrupted\n"
+        "from chainproof.cli import program\n"
         "sys.exit(program())"
     )
     line = [
