@@ -1,5 +1,6 @@
 """The stages that improve a plan by pricing its chains anew."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -20,6 +21,9 @@ from scenarios.collector import collector_paused
 
 # Work without a gain, for each chain and at the least, after which random moves stop.
 PATIENCE_PER_CHAIN, LEAST_PATIENCE = 1500, 15_000
+# Among few chains one instance is a large share of the cost, and a move that saves one
+# is rare. So they get more patience, for as long as the gap is not small.
+PACKING_PATIENCE_PER_CHAIN, MOST_PACKING_PATIENCE = 8000, 1_000_000
 # A gain below this share of the objective does not renew the patience of a large plan.
 LEAST_GAIN = 2e-4
 # Annealing suits this many pools of instances and nodes. One cooling has so many moves
@@ -55,6 +59,11 @@ def reprice(attempt: Attempt) -> None:
         improver.persist(
             patience, left, attempt.bound, LEAST_GAIN * (chains > FEW_CHAINS)
         )
+        longer = min(PACKING_PATIENCE_PER_CHAIN * chains, MOST_PACKING_PATIENCE)
+        packs = chains > FEW_CHAINS and any(attempt.problem.prices.core)
+        if packs and attempt.work == math.inf and longer > patience:
+            near = attempt.bound / (1 - SMALL_GAP)
+            improver.persist(longer, math.inf, near, LEAST_GAIN)
 
 
 def shorten(attempt: Attempt) -> None:
