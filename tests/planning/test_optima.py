@@ -37,16 +37,18 @@ def by_proof_alone(scenario, scheme):
 def test_the_optimum_and_its_least_bandwidth_are_those_of_brute_force(
     scheme, chains, length, sized
 ):
-    answers = []
-    for seed in range(12 if sized else 10):
+    with_a_plan = 0
+    for seed in range(30):
         scenario = random_scenario(
             seed, nodes=4, chords=1, chains=chains, length=length
         )
         scenario = with_sizing(scenario, seed) if sized else scenario
         if (expected := brute_force.optimum(scenario, scheme, most=2000)) is not None:
-            answers.append(expected[0])
+            with_a_plan += expected[0] < math.inf
             hold_to(expected, scenario, scheme)
-    assert sum(answer < math.inf for answer in answers) >= 2
+        if seed >= 10 and with_a_plan >= 3:
+            break
+    assert with_a_plan >= 2
 
 
 def hold_to(expected, scenario, scheme):
