@@ -8,7 +8,7 @@ import pandas as pd
 from jinja2 import Environment, StrictUndefined
 
 from reports.studies.paper import tables
-from reports.studies.paper.verdicts import claims_table, least_bandwidth_rows
+from reports.studies.paper.verdicts import claims_table, least_bandwidth_proved
 
 TEMPLATE = Path(__file__).with_name("study.md.jinja")
 
@@ -37,7 +37,7 @@ def paper_page(table: pd.DataFrame, run: Mapping[str, Any]) -> str:
         runs=len(table),
         seeds=table["seed"].nunique(),
         claims=claims,
-        untied=len(least_bandwidth_rows(table)),
+        untied=int(least_bandwidth_proved(table).sum()),
         planned=table["active_nodes"].count(),
         verdicts=claims["verdict"].str.split(":").str[0].value_counts().to_dict(),
         broken=broken.T.to_dict(),

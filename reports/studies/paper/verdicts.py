@@ -29,10 +29,14 @@ def verdict(claim: Claim, findings: dict[tuple[str, str], Finding]) -> str:
     )
 
 
+def least_bandwidth_proved(table: pd.DataFrame) -> "pd.Series[bool]":
+    return (table["status"] == "optimal") & (table["least_bandwidth_proved"] == 1)
+
+
 def least_bandwidth_rows(table: pd.DataFrame) -> pd.DataFrame:
     """The optima with the proved least bandwidth, where most of a grid's plans are."""
     planned = table[table["active_nodes"].notna()]
-    proved = (planned["status"] == "optimal") & (planned["least_bandwidth_proved"] == 1)
+    proved = least_bandwidth_proved(planned)
     return planned[proved & (proved.groupby(planned["study"]).transform("mean") > 0.5)]
 
 
