@@ -6,7 +6,7 @@ from typing import Any
 from chainproof.commands.common.options import add_seed, positive_float
 from planning.plan import Plan
 from planning.solve import DEFAULT_TIME_LIMIT_S, METHODS
-from reports.words import objective_name
+from reports.words import objective_name, percent
 from scenarios.files.error_list import counted
 from scenarios.model.scenario import Scenario
 
@@ -75,7 +75,7 @@ def outcome(plan: Plan) -> str:
     }[plan.scenario.planning.objective]
     proof = ""
     if plan.status != "optimal" and plan.gap is not None:
-        proof = f" (bound {_in_unit(plan, plan.bound)}, gap {plan.gap:.1%})"
+        proof = f" (bound {_in_unit(plan, plan.bound)}, gap {percent(plan.gap, 1)})"
     return f"{plan.scheme}: {plan.status}, {what}{proof}, {took}"
 
 
