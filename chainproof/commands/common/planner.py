@@ -11,7 +11,7 @@ from scenarios.files.error_list import counted
 from scenarios.model.scenario import Scenario
 
 SCENARIO_HELP = "a scenario file, a network file, nsfnet or topohub:NAME"
-PRESET_S_PER_CHAIN = 0.006
+PRESET_S_PER_CHAIN = 0.007
 
 
 class _Chosen(argparse.Action):
