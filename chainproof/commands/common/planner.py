@@ -9,6 +9,7 @@ from planning.solve import DEFAULT_TIME_LIMIT_S, METHODS
 from reports.words import objective_name, percent
 from scenarios.files.error_list import counted
 from scenarios.model.scenario import Scenario
+from scenarios.model.settings import PLAN_SCHEMES
 
 SCENARIO_HELP = "a scenario file, a network file, nsfnet or topohub:NAME"
 PRESET_S_PER_CHAIN = 0.007
@@ -31,6 +32,15 @@ def time_limit_s(
         return args.time_limit
     return max(
         args.time_limit, round(PRESET_S_PER_CHAIN * schemes * len(scenario.chains))
+    )
+
+
+def add_schemes(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--scheme",
+        choices=PLAN_SCHEMES,
+        action="append",
+        help="repeatable (default: all; mixed only where chains have targets)",
     )
 
 

@@ -30,12 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="the results folder (default: results)",
     )
     add_scenario_options(parser)
-    parser.add_argument(
-        "--scheme",
-        choices=PLAN_SCHEMES,
-        action="append",
-        help="repeatable (default: all; mixed only where chains have targets)",
-    )
+    planner.add_schemes(parser)
     options.add_mode(parser)
     planner.add_planner(parser, "planning all the schemes")
     options.add_workers(parser)

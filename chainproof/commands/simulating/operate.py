@@ -19,7 +19,7 @@ from scenarios.errors import InputError
 from scenarios.files.error_list import counted
 from scenarios.model.operations import Reliability
 from scenarios.model.scenario import Scenario
-from scenarios.model.settings import PLAN_SCHEMES, PlanScheme
+from scenarios.model.settings import PlanScheme
 from simulator.operation.result import Operation
 from simulator.operation.run import timing_of
 from simulator.storage.folder import plan_file
@@ -37,12 +37,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="how long to measure, over all the replications",
     )
     add_scenario_options(parser)
-    parser.add_argument(
-        "--scheme",
-        choices=PLAN_SCHEMES,
-        action="append",
-        help="repeatable (default: all; mixed only where chains have targets)",
-    )
+    planner.add_schemes(parser)
     parser.add_argument(
         "--policy",
         metavar="MODULE:NAME",
