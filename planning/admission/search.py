@@ -16,7 +16,7 @@ from planning.heuristic.hosting import Sites
 from planning.heuristic.pool import Trigger
 from planning.pricing.placer import Placer, Terms
 from planning.pricing.router import Router, Stops
-from planning.pricing.tariff import Tariff
+from planning.pricing.tariff import Tariff, hosting_sites
 from planning.pricing.walks import Walks
 from planning.problem.demand import Demand
 from planning.problem.risks import LINK
@@ -54,7 +54,7 @@ class LivePlacer(Placer):
         super().__init__(mirror, tariff, rng, NEVER)
         self.router = router = _LiveRouter(self.problem, tariff, NEVER)
         router.mirror = mirror
-        sites = np.flatnonzero(np.array(self.problem.cores) > 0)
+        sites = hosting_sites(self.problem)
         self.terms = Terms(sites=sites, branches=BRANCHES)
         self.together = True
         self._crowded = False

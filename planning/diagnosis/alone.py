@@ -6,14 +6,12 @@ from dataclasses import replace
 from random import Random
 from typing import NamedTuple
 
-import numpy as np
-
 from planning.clock import Deadline, OutOfTime
 from planning.heuristic.embed import Embedder
 from planning.heuristic.hosting import Sites
 from planning.heuristic.ledger import Ledger
 from planning.pricing.placer import Placer, Terms
-from planning.pricing.tariff import MOST_NODES, Tariff
+from planning.pricing.tariff import MOST_NODES, Tariff, hosting_sites
 from planning.problem.demand import Demand
 from planning.problem.indexed import Problem
 from planning.problem.risks import HOST, LINK, POSITION
@@ -66,7 +64,7 @@ class Fitter:
         self.ledger, self.problem = ledger, ledger.problem
         self.placer = Placer(ledger, tariff, Random(0), deadline)
         self.embedder: Embedder = self.placer.embedder
-        self.sites = np.flatnonzero(self.problem.cores)
+        self.sites = hosting_sites(self.problem)
 
     def fits(self, form: Demand, embedding: Embedding) -> bool:
         ledger, before = self.ledger, self.ledger.demands.get(form.index, form)

@@ -14,6 +14,7 @@ from planning.mend.deployed import Deployed, can_host
 from planning.pricing.improve import Improver
 from planning.pricing.placer import Terms
 from planning.pricing.router import segment_of
+from planning.pricing.tariff import hosting_sites
 from planning.problem.demand import Demand, Solution
 from planning.problem.route import Embedding, Route
 from planning.stages.attempt import Attempt
@@ -31,7 +32,7 @@ class Repair:
         self.attempt, self.problem, self.deployed = attempt, attempt.problem, deployed
         self.placer = attempt.placer()
         self.ledger, self.rng = self.placer.ledger, self.placer.rng
-        self.terms = Terms(sites=np.flatnonzero(self.problem.cores), branches=30)
+        self.terms = Terms(sites=hosting_sites(self.problem), branches=30)
         self.least_moves = deployed.forced
 
     def keep(self) -> None:

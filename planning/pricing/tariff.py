@@ -21,6 +21,11 @@ NUDGE = 1e-9
 MOST_NODES = 4000
 
 
+def hosting_sites(problem: Problem) -> Indices:
+    """The nodes that have cores."""
+    return np.flatnonzero(problem.cores)
+
+
 class Tariff:
     """A positive weight for each unit of rate on each arc."""
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from planning.pricing.branching import SAME
 from planning.pricing.router import ANY_PRICE, Router
-from planning.pricing.tariff import NUDGE, Floats, Indices
+from planning.pricing.tariff import NUDGE, Floats, Indices, hosting_sites
 from planning.problem.bounds import instances_needed, least_nodes
 from planning.problem.demand import Demand
 from planning.problem.indexed import EPSILON, ROUNDING
@@ -48,7 +48,7 @@ class SiteTable:
         self.router, self.problem = router, router.problem
         problem, prices = self.problem, self.problem.prices
         self.demands = [d for d in problem.demands if d.functions]
-        self.sites: Indices = np.flatnonzero(problem.cores)
+        self.sites: Indices = hosting_sites(problem)
         self.site_prices: Floats = np.array(prices.site)[self.sites]
         self.fewest, self.most = (
             least_nodes(problem),

@@ -10,7 +10,7 @@ from planning.clock import OutOfTime
 from planning.heuristic.hosting import Sites
 from planning.pricing.improve import Improver
 from planning.pricing.placer import Placer, Terms
-from planning.pricing.tariff import MOST_NODES, Floats, Tariff
+from planning.pricing.tariff import MOST_NODES, Floats, Tariff, hosting_sites
 from planning.problem.bounds import end_point_flows, firm_sides
 from planning.problem.demand import Demand
 from planning.stages.attempt import Attempt
@@ -54,7 +54,7 @@ def balance(attempt: Attempt) -> None:
 class _Spreader:
     def __init__(self, placer: Placer, bound: float) -> None:
         self.placer, self.ledger, self.problem = placer, placer.ledger, placer.problem
-        self.peak, self.sites = bound, np.flatnonzero(self.problem.cores)
+        self.peak, self.sites = bound, hosting_sites(self.problem)
         self.capacity = np.array(self.problem.capacity)
         # What the chains still to come must send out of, and into, each node.
         self.due = {

@@ -2,10 +2,8 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from planning.pricing.placer import Placer, Terms
-from planning.pricing.tariff import Indices
+from planning.pricing.tariff import Indices, hosting_sites
 from planning.siting.table import Option
 from planning.stages.attempt import Attempt
 
@@ -22,7 +20,7 @@ def place_all(
     """The heaviest first; but if `first`, all whose options fit before any other."""
     ledger, whole = placer.ledger, True
     here = Terms(sites=sites, whole=False)
-    anywhere = Terms(sites=np.flatnonzero(attempt.problem.cores), branches=BRANCHES)
+    anywhere = Terms(sites=hosting_sites(attempt.problem), branches=BRANCHES)
     demands = sorted(attempt.problem.demands, key=lambda d: -max(d.rates))
     for demand in demands if first else ():
         if option := options.get(demand.index):

@@ -11,7 +11,7 @@ import numpy as np
 from planning.heuristic.polish import polish
 from planning.pricing.improve import Improver
 from planning.pricing.placer import Placer, Terms
-from planning.pricing.tariff import MOST_NODES
+from planning.pricing.tariff import MOST_NODES, hosting_sites
 from planning.problem.bounds import copies_span_nodes
 from planning.problem.demand import Solution
 from planning.sharing.soften import Softener
@@ -39,7 +39,7 @@ MANY_CHAINS, SMALL_GAP = 3000, 0.002
 def _improving(attempt: Attempt) -> Iterator[Improver]:
     placer = attempt.placer(attempt.best)
     try:
-        yield Improver(placer, Terms(sites=np.flatnonzero(attempt.problem.cores)))
+        yield Improver(placer, Terms(sites=hosting_sites(attempt.problem)))
     finally:
         attempt.offer(placer.ledger)
 
