@@ -10,8 +10,19 @@ from scenarios.model.settings import Mode, Scheme
 
 
 @dataclass(frozen=True, kw_only=True)
+class Avoid:
+    """The nodes and links that neither side of a chain may use."""
+
+    nodes: tuple[str, ...] = ()
+    links: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
 class Chain:
-    """Traffic that must pass `functions` in order. An infinite budget is no budget."""
+    """Traffic that must pass `functions` in order. An infinite budget is no budget.
+
+    Its replies, `return_mbps`, go back through the same links and hosts, uncompressed.
+    """
 
     id: str
     source: str
@@ -25,6 +36,9 @@ class Chain:
     service: str | None = None
     min_availability: float | None = None
     scheme: Scheme | None = None
+    return_mbps: float = 0
+    priority: int = 0
+    avoid: Avoid = Avoid()
 
     @cached_property
     def segment_rates_mbps(self) -> tuple[float, ...]:

@@ -7,12 +7,14 @@ from functools import cached_property
 
 from scenarios.files.notes import warnings_in
 from scenarios.model.arrivals import Arrivals, Restoration
+from scenarios.model.chain import Avoid as Avoid
 from scenarios.model.chain import Chain as Chain
 from scenarios.model.misspelt import misspelt_functions
 from scenarios.model.operations import Drill, Reliability
 from scenarios.model.settings import Costs, Planning, Queues, Recovery
 
 FIBRE_MS_PER_KM = 0.005
+CORES = "cores"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,13 +32,18 @@ class Node:
     position_estimated: bool = False
     site_cost: float | None = None
     core_cost: float | None = None
+    resources: Mapping[str, float] = field(default_factory=dict, hash=False)
+
+    def has(self, resource: str) -> float:
+        """Its cores, or its amount of another resource: 0 if it lists none."""
+        return self.cores if resource == CORES else self.resources.get(resource, 0)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Link:
     """A two-way connection whose directions fail together; capacity is each way.
 
-    An infinite capacity is no limit.
+    An infinite capacity is no limit. A reverse capacity is that from `b` to `a`.
     """
 
     id: str
@@ -46,6 +53,12 @@ class Link:
     capacity_mbps: float = 2500
     length_km: float | None = None
     mbps_cost: float | None = None
+    reverse_capacity_mbps: float | None = None
+
+    def capacity_from(self, node: str) -> float:
+        """The capacity of the direction that leaves this end."""
+        back = self.reverse_capacity_mbps
+        return self.capacity_mbps if node == self.a or back is None else back
 
     @property
     def fibre_km(self) -> float:
@@ -76,6 +89,16 @@ class Function:
     activation_ms: float = 0
     state_mb: float = 0
     throughput_mbps: float | None = None
+    resources: Mapping[str, float] = field(default_factory=dict, hash=False)
+    hosts: tuple[str, ...] | None = None
+    processing_ms: float | None = None
+
+    def takes(self, resource: str) -> float:
+        """What one instance takes of the cores, or of another resource."""
+        return self.cores if resource == CORES else self.resources.get(resource, 0)
+
+    def may_run_on(self, node: str) -> bool:
+        return self.hosts is None or node in self.hosts
 
     @property
     def most_instances(self) -> float:
@@ -138,6 +161,17 @@ class Scenario:
     def function(self, name: str) -> Function:
         """The named function; one that is not listed has the defaults."""
         return self.functions.get(name, _DEFAULT_FUNCTION)
+
+    @cached_property
+    def resources(self) -> tuple[str, ...]:
+        """The cores, then every other resource that some function takes."""
+        taken = (n for f in self.functions.values() for n in f.resources if f.takes(n))
+        return (CORES, *sorted(set(taken)))
+
+    def processing_ms(self, function: str, node: str) -> float:
+        """The time for one request: the function's own, or else its host's."""
+        own = self.function(function).processing_ms
+        return self.node_by_id[node].processing_ms if own is None else own
 
     def site_price(self, node: Node) -> float:
         """What it costs for the node to be active."""

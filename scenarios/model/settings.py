@@ -64,6 +64,9 @@ def _read_availability(value: object) -> float:
 Cores = Annotated[Amount, WrapValidator(_or_unlimited)]
 Capacity = Annotated[Mbps, WrapValidator(_or_unlimited)]
 Availability = Annotated[float, Field(gt=0, le=1), BeforeValidator(_read_availability)]
+Utilisation = Annotated[
+    float, Field(ge=0.01, le=1), BeforeValidator(_read_availability)
+]
 
 
 class Section(BaseModel):
@@ -107,6 +110,11 @@ class Planning(Section):
     )
     max_active_nodes: Annotated[int, Field(ge=0), typed_in(PLAIN)] | None = Field(
         default=None, description="Most nodes that may run instances; null: no limit."
+    )
+    max_utilisation: Utilisation = Field(
+        default=1,
+        description="The share of a link's capacity, and of a function's throughput, "
+        "that may be reserved.",
     )
 
 

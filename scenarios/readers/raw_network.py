@@ -28,6 +28,7 @@ class RawNode(FailureFigures):
     position_estimated: bool = False
     site_cost: float | None = None
     core_cost: float | None = None
+    resources: Mapping[str, float] = field(default_factory=dict)
     risk_groups: tuple[str, ...] = ()
     role: str | None = None
     status: tuple[str, ...] = ()
@@ -47,6 +48,7 @@ class RawLink(FailureFigures):
     latency_ms: float | None = None
     length_km: float | None = None
     capacity_mbps: float | None = None
+    reverse_capacity_mbps: float | None = None
     module_mbps: float | None = None
     mbps_cost: float | None = None
     risk_groups: tuple[str, ...] = ()

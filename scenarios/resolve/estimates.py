@@ -51,6 +51,7 @@ def complete(
             position_estimated=node.position_estimated,
             site_cost=node.site_cost,
             core_cost=node.core_cost,
+            resources={**defaults.resources, **node.resources},
         )
         for node in draft.nodes
     )
@@ -122,6 +123,7 @@ class _Filler:
             capacity_mbps=self.default("capacity_mbps", name, capacity_mbps),
             length_km=length_km,
             mbps_cost=link.mbps_cost,
+            reverse_capacity_mbps=link.reverse_capacity_mbps,
         )
 
     def check_delays(self, nodes: Iterable[Node], links: Iterable[Link]) -> None:

@@ -6,11 +6,18 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from scenarios.model.arrivals import Arrivals, Offer
-from scenarios.model.scenario import Chain, Function, Scenario
+from scenarios.model.scenario import Avoid, Chain, Function, Scenario
 from scenarios.model.settings import UNLIMITED, Planning, Recovery, Section
 from scenarios.schema.validation import FORMAT
 
 _TARGETS = ("max_outage_ms", "min_availability", "scheme")
+_CHAIN_DEFAULTS = {
+    "compression": (),
+    "max_latency_ms": math.inf,
+    "return_mbps": 0,
+    "priority": 0,
+    "avoid": Avoid(),
+}
 
 
 def scenario_to_dict(scenario: Scenario) -> dict[str, Any]:
@@ -72,7 +79,7 @@ def _network(scenario: Scenario) -> dict[str, Any]:
         **_commonest("processing_ms", nodes),
         **_commonest("capacity_mbps", links),
     }
-    implied = {**defaults, "position_estimated": False}
+    implied = {**defaults, "position_estimated": False, "resources": {}}
     network = {
         "defaults": defaults,
         "nodes": [_fields(node, implied) for node in nodes],
@@ -108,7 +115,7 @@ def _arrivals(arrivals: Arrivals) -> dict[str, Any]:
 
 
 def _chain(chain: Chain, services: Collection[str | None] = ()) -> dict[str, Any]:
-    data = _fields(chain, {"compression": (), "max_latency_ms": math.inf})
+    data = _fields(chain, _CHAIN_DEFAULTS)
     data.pop("segment_rates_mbps", None)
     if chain.service:
         data.setdefault("max_latency_ms", None)  # Or the service's budget would apply.
@@ -132,6 +139,10 @@ def _plain(value: Any) -> Any:
         return UNLIMITED
     if isinstance(value, Section):
         return _fields(value)
+    if isinstance(value, Avoid):
+        return _fields(value, vars(Avoid()))
+    if isinstance(value, Mapping):
+        return {name: _plain(amount) for name, amount in value.items()}
     if isinstance(value, float):
         return int(value) if value.is_integer() else float(value)
     if isinstance(value, (tuple, list)):

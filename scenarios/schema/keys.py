@@ -43,6 +43,9 @@ class FunctionEntry(Section):
     state_mb: Annotated[NonNegative, typed_in(MB)] = key(
         "Megabytes of state that move to a waking standby.", 0
     )
+    resources: dict[Id, Amount] = key("What one instance takes besides cores.", {})
+    hosts: tuple[Id, ...] | None = key("The only nodes that may run it.")
+    processing_ms: Milliseconds | None = key("Its time for a request, on any host.")
 
     def resolved(self) -> Function:
         given = dict(self)

@@ -40,6 +40,7 @@ class Defaults(Section):
     latency_ms: Milliseconds = key(
         "Delay of a link with no latency, length or coordinates.", 1
     )
+    resources: dict[Id, Cores] = key("What a node has besides cores, by name.", {})
 
 
 class NodeEntry(Section):
@@ -53,6 +54,7 @@ class NodeEntry(Section):
     position_estimated: bool = key("The position is a guess from neighbours.", False)
     site_cost: Amount | None = key("Its own price for being active.")
     core_cost: Amount | None = key("Its own price for each core.")
+    resources: dict[Id, Cores] | None = key("What it has besides cores, by name.")
 
     @model_validator(mode="before")
     @classmethod
@@ -69,6 +71,7 @@ class LinkEntry(Section):
     latency_ms: Milliseconds | None = key("One-way delay.")
     length_km: Kilometres | None = key("Without a latency, costs 0.005 ms per km.")
     capacity_mbps: Capacity | None = key("Capacity in each direction, or unlimited.")
+    reverse_capacity_mbps: Capacity | None = key("Its capacity from b to a.")
     mbps_cost: Amount | None = key("Its own price for each Mbit/s reserved.")
 
 

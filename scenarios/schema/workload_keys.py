@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from scenarios.files.lists import read_factors, read_steps
-from scenarios.files.values import PLAIN
+from scenarios.files.values import MBPS, PLAIN
 from scenarios.limits import MAX_CHAINS, MAX_FUNCTIONS_PER_CHAIN
 from scenarios.model.settings import (
     Amount,
@@ -15,6 +15,7 @@ from scenarios.model.settings import (
     Mbps,
     Milliseconds,
     Mode,
+    NonNegative,
     Scheme,
     Section,
     typed_in,
@@ -43,6 +44,17 @@ Mix = Annotated[dict[Id, Amount], BeforeValidator(_equal_shares)]
 Seed = Annotated[int, Field(ge=0), typed_in(PLAIN)]
 
 
+Priority = Annotated[int, typed_in(PLAIN)]
+ReturnMbps = Annotated[NonNegative, typed_in(MBPS)]
+
+
+class AvoidEntry(Section):
+    """What neither side of a chain may use."""
+
+    nodes: tuple[Id, ...] = key("Ids of nodes.", ())
+    links: tuple[Id, ...] = key("Ids of links.", ())
+
+
 class Service(Section):
     """A kind of traffic that chains can name."""
 
@@ -52,6 +64,9 @@ class Service(Section):
     max_outage_ms: Milliseconds | None = key("Longest acceptable switchover.")
     min_availability: Availability | None = key("Share of time up: 0.9999 or 99.99%.")
     scheme: Scheme | None = key("Its protection in a mixed plan.")
+    return_per_user_mbps: ReturnMbps = key("The rate of one user's replies.", 0)
+    priority: Priority = key("Higher chains are served and protected first.", 0)
+    avoid: AvoidEntry = key("What neither side may use.", AvoidEntry())
 
 
 class ChainEntry(Section):
@@ -72,6 +87,9 @@ class ChainEntry(Section):
     mode: Annotated[Mode, BeforeValidator(_unspaced)] | None = key(
         "The protection mode that this chain always uses."
     )
+    return_mbps: ReturnMbps | None = key("Replies, back through the same hosts.")
+    priority: Priority | None = key("Higher chains are served and protected first.")
+    avoid: AvoidEntry | None = key("What neither side may use.")
 
 
 class Drawn(Heading):

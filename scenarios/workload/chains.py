@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from scenarios.files.error_list import Problems, within
 from scenarios.files.yaml_and_json import Place
 from scenarios.limits import MAX_NUMBER, MIN_MBPS
-from scenarios.model.scenario import Chain
+from scenarios.model.scenario import Avoid, Chain
 from scenarios.readers.raw_network import Names
 from scenarios.schema.workload_keys import ChainEntry, Service
 
@@ -66,6 +66,7 @@ def _chain(
     rate_mbps, functions = entry.rate_mbps, entry.functions
     budget_ms, outage_ms = entry.max_latency_ms, entry.max_outage_ms
     level, scheme = entry.min_availability, entry.scheme
+    return_mbps, priority, avoid = entry.return_mbps, entry.priority, entry.avoid
     if rate_mbps and entry.users:
         problems.add(place, "gives both users and rate_mbps; keep one.")
     if service:
@@ -75,6 +76,11 @@ def _chain(
         outage_ms = outage_ms if "max_outage_ms" in given else service.max_outage_ms
         level = level if "min_availability" in given else service.min_availability
         scheme = scheme if "scheme" in given else service.scheme
+        priority = service.priority if priority is None else priority
+        avoid = service.avoid if avoid is None else avoid
+        if return_mbps is None:
+            share = service.return_per_user_mbps / service.per_user_mbps
+            return_mbps = float(f"{rate_mbps * share:.12g}")
     if not rate_mbps:
         problems.lacks(place, "needs rate_mbps, or a service and its users.")
         return None
@@ -91,6 +97,9 @@ def _chain(
         service=known or entry.service,
         min_availability=level,
         scheme=scheme,
+        return_mbps=return_mbps or 0,
+        priority=priority or 0,
+        avoid=Avoid(nodes=avoid.nodes, links=avoid.links) if avoid else Avoid(),
     )
 
 
