@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from scenarios.model.scenario import Scenario
+from scenarios.model.scenario import CORES, Scenario
 from scenarios.model.settings import (
     BackupCapacity,
     FailureKind,
@@ -184,9 +184,12 @@ class Plan:
         return instance.count if self.scheme == "virtual-link" else instance.standbys
 
     def cores(self, instance: Instance) -> float:
-        """The cores that these instances take, with their standbys if those count."""
+        return self.takes(instance, CORES)
+
+    def takes(self, instance: Instance, resource: str) -> float:
+        """What these instances take of a resource, with standbys if those count."""
         counted = self.scenario.planning.standbys == "counted"
-        each = self.scenario.function(instance.function).cores
+        each = self.scenario.function(instance.function).takes(resource)
         return each * (instance.count + counted * self.standbys(instance))
 
 

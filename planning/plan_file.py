@@ -381,7 +381,8 @@ def _fewest_instances(plan: Plan) -> tuple[Instance, ...]:
             for position, request in enumerate(
                 zip(chain.functions, copy.hosts, strict=True)
             ):
-                rates[request].append(chain.segment_rates_mbps[position])
+                rate = chain.segment_rates_mbps[position]
+                rates[request].append(rate + chain.return_mbps)
 
     def enough(name: str, rates: list[float]) -> int:
         function = plan.scenario.function(name)

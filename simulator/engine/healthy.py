@@ -1,9 +1,11 @@
 """The tables that describe a plan with nothing failed."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 
+from planning.plan import Plan
+from scenarios.model.scenario import CORES
 from simulator.engine.fairness import delivered_shares
 from simulator.engine.loads import CAPACITY_TOLERANCE, LATENCY_TOLERANCE_MS
 from simulator.engine.network import Network
@@ -90,14 +92,22 @@ def standing_violations(network: Network) -> Iterator[tuple[str, float, float, s
 
 
 def _oversized(wiring: Wiring) -> Iterator[tuple[str, float, float, str]]:
-    cores: dict[str, float] = {}
-    for instance in wiring.plan.instances:
-        cores[instance.node] = cores.get(instance.node, 0) + wiring.plan.cores(instance)
     for (name, node), count in wiring.instances.items():
         most = wiring.scenario.function(name).most_instances
         if count > most:
             yield f"{name}@{node}:instances", count, most, "instances"
-    for node, used in cores.items():
-        limit = wiring.scenario.node_by_id[node].cores
+    for node, resource, used, limit in shortages(wiring.plan):
+        kind = "cores" if resource == CORES else "resource"
+        yield f"{node}:{resource}", round(used, DECIMALS), limit, kind
+
+
+def shortages(plan: Plan) -> Iterator[tuple[str, str, float, float]]:
+    """Each node and resource that is short: what is taken, and what there is."""
+    taken: dict[tuple[str, str], float] = defaultdict(float)
+    for instance in plan.instances:
+        for resource in plan.scenario.resources:
+            taken[instance.node, resource] += plan.takes(instance, resource)
+    for (node, resource), used in taken.items():
+        limit = plan.scenario.node_by_id[node].has(resource)
         if used > limit * (1 + CAPACITY_TOLERANCE):
-            yield f"{node}:cores", round(used, DECIMALS), limit, "cores"
+            yield node, resource, used, limit

@@ -5,7 +5,7 @@ from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import zip_longest
+from itertools import repeat, zip_longest
 from sys import intern
 from typing import Literal, NamedTuple
 
@@ -44,7 +44,8 @@ class Route:
     requests, as doubles: kept flat, they cost a large sweep few cache misses.
     `requests` has the resource behind each function in turn. `latency_ms` is under
     `processing: fixed`. So is `layout`, which with `steps` is there only under probes.
-    With queues, `queues` has each resource with a rate, as often as the side passes it.
+    With queues, `queues` has each resource with a rate, as often as the side passes it
+    on its way to the target. Replies are in `packed` alone.
     """
 
     packed: "array[float]"
@@ -78,15 +79,16 @@ class SpanWiring(NamedTuple):
 
 
 class _Leg(NamedTuple):
-    """A segment's path, from its first node."""
+    """A segment's path, from its first node, and the rate each way along it."""
 
     start: str
     links: tuple[str, ...]
     rate_mbps: float
+    return_mbps: float
 
 
 class _Request(NamedTuple):
-    """One function of one copy, and the rate that enters it."""
+    """One function of one copy, and the rate that enters it from both sides."""
 
     function: str
     node: str
@@ -101,7 +103,7 @@ class Wiring:
     """
 
     def __init__(self, plan: Plan, more_mbps: float = 0) -> None:
-        """`more_mbps` bounds the segments' rates of chains that are not the plan's."""
+        """`more_mbps` bounds the sum of `most_mbps` over chains not in the plan."""
         self.plan = plan
         self.scenario = scenario = plan.scenario
         self.shared_processing = scenario.planning.processing == "shared"
@@ -112,7 +114,7 @@ class Wiring:
             self.instances[instance.function, instance.node] += instance.count
             self.standbys[instance.function, instance.node] += plan.standbys(instance)
         self.resources = [
-            Resource(f"{link.id}:{start}>{end}", "link", link.capacity_mbps)
+            Resource(f"{link.id}:{start}>{end}", "link", link.capacity_from(start))
             for link in scenario.links
             for start, end in ((link.a, link.b), (link.b, link.a))
         ]
@@ -243,13 +245,15 @@ class Wiring:
         self, leg: _Leg, uses: dict[int, float], causes: set[Failure], passed: list[int]
     ) -> float:
         """Add a segment's load, links and causes of failure, and return its delay."""
-        rate = self._exact(leg.rate_mbps)
+        rate, replies = self._exact(leg.rate_mbps), self._exact(leg.return_mbps)
         node, delay_ms = leg.start, 0.0
         for link in leg.links:
             if (link, node) not in self._hops:
                 raise InputError(f"plan: link {link!r} does not leave node {node!r}.")
             resource, node, hop_ms, hop_causes = self._hops[link, node]
             uses[resource] += rate
+            if replies:
+                uses[resource ^ 1] += replies
             passed.append(resource)
             delay_ms += hop_ms
             causes |= hop_causes
@@ -288,7 +292,7 @@ class Wiring:
             # Any excess is already a violation at the working instances.
             capacity = math.inf
         label = f"{name}@{node}" + ":standby" * standby
-        processing_ms = self.scenario.node_by_id[node].processing_ms
+        processing_ms = self.scenario.processing_ms(name, node)
         kind: Literal["standby", "function"] = "standby" if standby else "function"
         yield Resource(label, kind, capacity, max(1, count), processing_ms)
         if function.throughput_mbps is not None:
@@ -297,12 +301,19 @@ class Wiring:
 
 
 def _legs(chain: Chain, copy: Copy) -> list[_Leg]:
-    starts = (chain.source, *copy.hosts)
-    return list(map(_Leg, starts, copy.segments, chain.segment_rates_mbps))
+    starts, replies = (chain.source, *copy.hosts), repeat(chain.return_mbps)
+    return list(map(_Leg, starts, copy.segments, chain.segment_rates_mbps, replies))
 
 
 def _requests(chain: Chain, copy: Copy) -> list[_Request]:
-    return list(map(_Request, chain.functions, copy.hosts, chain.segment_rates_mbps))
+    rates = [rate + chain.return_mbps for rate in chain.segment_rates_mbps]
+    return list(map(_Request, chain.functions, copy.hosts, rates))
+
+
+def most_mbps(chain: Chain) -> float:
+    """The most that one copy can put on a link direction or a function."""
+    rates = chain.segment_rates_mbps
+    return sum(rates) + len(rates) * chain.return_mbps
 
 
 def _quantum(plan: Plan, more_mbps: float) -> float:
@@ -310,6 +321,5 @@ def _quantum(plan: Plan, more_mbps: float) -> float:
 
     Loads are added and taken away millions of times, and must not drift.
     """
-    own_mbps = sum(sum(c.segment_rates_mbps) for c in plan.scenario.chains)
-    most_mbps = 2 * (own_mbps + more_mbps)
-    return 2.0 ** (math.frexp(max(most_mbps, 1.0))[1] - 52)
+    total_mbps = 2 * (sum(map(most_mbps, plan.scenario.chains)) + more_mbps)
+    return 2.0 ** (math.frexp(max(total_mbps, 1.0))[1] - 52)

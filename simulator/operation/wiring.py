@@ -11,7 +11,7 @@ from scenarios.model.settings import Scheme
 from simulator.engine.arrivals import ProbedSpan
 from simulator.engine.network import Network
 from simulator.engine.span import LiveChain, Side, Span
-from simulator.engine.wiring import Route, SpanWiring, Wiring
+from simulator.engine.wiring import Route, SpanWiring, Wiring, most_mbps
 
 # Holds a side down while its route is changed, and for good once it is given up.
 TORN_DOWN = Failure("link", "")
@@ -50,7 +50,7 @@ class DynamicWiring(Wiring):
 
     def __init__(self, plan: Plan) -> None:
         empty = replace(plan, chains=(), instances=())
-        super().__init__(empty, _most_mbps(plan.scenario))
+        super().__init__(empty, _ample_mbps(plan.scenario))
         self.function_names = functions_of(plan.scenario)
         self.slots = [
             self._slot(name, v, node.id)
@@ -86,10 +86,10 @@ class DynamicWiring(Wiring):
                 yield index
 
 
-def _most_mbps(scenario: Scenario) -> float:
+def _ample_mbps(scenario: Scenario) -> float:
     """Far more than the segments in service at once can sum to, moves included."""
     arrivals = scenario.arrivals
-    each = [sum(chain.segment_rates_mbps) for chain in scenario.every_chain]
+    each = list(map(most_mbps, scenario.every_chain))
     at_once = 2 * arrivals.erlangs + 100 if arrivals and arrivals.offers else 0
     return 2 * (sum(each) + at_once * max(each, default=0))
 

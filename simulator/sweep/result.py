@@ -32,14 +32,14 @@ OUTCOMES: Columns = {
     "chain": str,
     "outcome": str,  # unaffected, recovered, lost (down until repair) or endpoint
     "outage_ms": float,  # from the failure; if lost or endpoint, the wait for repair
-    "lost_mbit": float,  # what was sent and never arrived, at the source's rate
+    "lost_mbit": float,  # what the source sent that never arrived; replies left out
     "latency_before_ms": float,
     "latency_after_ms": float,  # while the failure lasts; NaN if lost or endpoint
     "within_budget": bool,  # it has a latency after, and that is within its budget
     "overloaded": bool,  # it sends traffic through an overloaded link or function
     "switching_ms": float,  # the outage less detection; NaN unless recovered
     "budget_ms": float,  # the latency budget; infinite if it has none
-    "delivered_share": float,  # 0 to 1, max-min fair on overloaded links; 0 if down
+    "delivered_share": float,  # 0 to 1, by priority and then max-min fair; 0 if down
     "switched": str,  # the spans now on their backup, with spaces between; see EVENTS
     "promised": bool,  # the chain's scheme promises to survive it; never a pair
     "failure": int,
@@ -62,10 +62,10 @@ QUEUED: Columns = {
 VIOLATIONS: Columns = {
     **FAILED,
     "resource": str,  # LINK:FROM>TO, FW@A, FW@A:throughput, A:cores and so on
-    "load": float,  # the highest: Mbit/s, requests, cores or instances
+    "load": float,  # the highest: Mbit/s, requests, instances, or a node's resource
     "capacity": float,
     "duration_ms": float,  # NaN if it never ends: kind `none`, or no reverting
-    "resource_type": str,  # link, function, standby, throughput, cores or instances
+    "resource_type": str,  # a `Resource.type`, or instances, cores or resource
     "start_ms": float,  # from the failure
     "promised": bool,  # to a chain that sends through it; true for the kind `none`
     "failure": int,  # -1 for the kind `none`

@@ -12,6 +12,7 @@ from simulator.engine.failures import promised_kinds, single_failures
 from simulator.engine.loads import LATENCY_TOLERANCE_MS
 from simulator.notebook import html_tables
 from simulator.sweep.result import Columns, Results, table
+from simulator.verdict.rules import off_its_hosts, on_what_it_avoids
 
 OUTAGE_TOLERANCE_MS = 1e-4
 AVAILABILITY_TOLERANCE = 1e-12
@@ -24,7 +25,7 @@ BREACHES: Columns = {
     "element": str,
     "chain": str,  # empty if the breach is a resource's
     "resource": str,  # empty if it is a chain's
-    "cause": str,  # lost, latency, outage, availability, unserved, or see OVERLOADS
+    "cause": str,  # lost, latency, outage, availability, unserved, rule, or OVERLOADS
     "sentence": str,
     "declared": bool,  # the plan has it as a single point, miss or unserved chain
     "promised": bool,  # false for a failure that goes beyond the chain's promise
@@ -40,6 +41,7 @@ OVERLOADS = {
     "standby": ("function-overload", "{} has {} requests, but the standbys serve {}"),
     "throughput": ("function-overload", "{} is {} Mbit/s, but the instances take {}"),
     "cores": ("cores", "{} is {}, over the node's {}"),
+    "resource": ("rule", "The instances take {1} of {0}, but the node has {2}"),
     "instances": ("instances", "{} is {}, over the limit of {}"),
 }
 
@@ -173,7 +175,10 @@ def _rows(frame: pd.DataFrame) -> Iterator[Any]:
 
 
 def _healthy_findings(results: Results) -> Iterator[_Finding]:
+    trespasses = [*off_its_hosts(results.plan), *on_what_it_avoids(results.plan)]
     for mode in results.modes:
+        for trespass in trespasses:
+            yield _Finding(mode, HEALTHY, "rule", *trespass)
         for chain in results.plan.unserved:
             clause = f"chain {chain.id} is not served: {chain.reason.rstrip('.')}"
             yield _Finding(mode, HEALTHY, "unserved", clause, chain.id)
@@ -282,7 +287,8 @@ def _breaches(
         subject, known = (chain, resource, cause), (chain, cause) in misses
         if number == HEALTHY:
             known |= cause == "unserved" and chain in omitted
-            opening = "" if cause == "availability" else "With nothing failed, "
+            timeless = cause in ("availability", "rule")
+            opening = "" if timeless else "With nothing failed, "
             sentence = f"{opening}{clause}."
             yield mode, "none", "", *subject, sentence, known, True, number
             continue
