@@ -22,11 +22,19 @@ def overridden(data: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str
     In a list, a step is an entry's id, or `*` for every entry: `chains.*.users`.
     """
     changed = copy.deepcopy(dict(data))
+    _replace_probes(changed, settings)
     for name, value in settings.items():
         steps = name.split(".")
         _list_from_source(changed, steps, name)
         _set(changed, steps, value, name)
     return changed
+
+
+def _replace_probes(data: dict[str, Any], settings: Mapping[str, Any]) -> None:
+    """One detection time for every fault takes the place of probes, as the preset's."""
+    recovery, given = data.get("recovery"), settings.get("recovery.detection_ms")
+    if isinstance(recovery, dict) and isinstance(given, str | int | float):
+        recovery.pop("probes", None)
 
 
 def _list_from_source(data: dict[str, Any], steps: list[str], name: str) -> None:

@@ -4,7 +4,7 @@ import math
 from typing import Any, Literal, get_args
 
 from scenarios.errors import InputError
-from scenarios.model.settings import UNLIMITED
+from scenarios.model.settings import UNLIMITED, Probes
 from scenarios.readers.built_in import SERVICES
 from scenarios.readers.raw_network import RawNetwork
 from scenarios.schema.validation import FORMAT
@@ -18,8 +18,12 @@ MOST_TABLE_CHAINS = 500
 
 GRAVITY_PAIRS = 1000
 USUAL_MBPS_A_NODE = 2000
-# The other half is left for the detours to the sites that host.
-MAX_UTILISATION = 0.5
+MAX_UTILISATION = 0.8
+# Half of what may be reserved is left for the detours to the sites that host.
+FITTED_UTILISATION = MAX_UTILISATION / 2
+# A hop pays for a port at each end. A long link also pays for its fibre, and for
+# regenerating the signal, which takes two more ports about every 1,000 km.
+_COSTS = {"site": 3000, "core": 5, "mbps_link": 0.1, "mbps_km": 0.0001}
 BELIEVABLE_MBPS_A_NODE = (100, 1_000_000)
 # These formats state no unit, and their files range from bit/s to Gbit/s.
 _UNITLESS = ("SNDlib", "node-link JSON")
@@ -35,7 +39,10 @@ _SIZES = {
 }
 _OPERATOR_NOTES = (
     "The operator preset's prices are assumptions, not quotes: set costs.site, "
-    "costs.core and costs.mbps_link to your own.",
+    "costs.core, costs.mbps_link and costs.mbps_km to your own. Its own prices make "
+    "1,000 km cost as much as one more hop.",
+    "Unless you set them otherwise, it reserves at most 80% of a link or a function "
+    "(planning.max_utilisation), and probes detect faults (recovery.probes).",
     "Its sizes for NAT, FW and IDPS follow Bari et al., CNSM 2015; those of any "
     "other function are assumptions.",
 )
@@ -101,9 +108,11 @@ def _operator(source: str, draft: RawNetwork) -> dict[str, Any]:
             "host_on_endpoints": True,
             "standbys": "counted",
             "partial": True,
+            "max_utilisation": MAX_UTILISATION,
         },
-        "costs": {"site": 3000, "core": 5, "mbps_link": 0.1},
-        "notes": [*_OPERATOR_NOTES, *[_UNIT_NOTE] * rescaled],
+        "costs": dict(_COSTS),
+        "recovery": {"probes": Probes().model_dump()},
+        "notes": [*_OPERATOR_NOTES, _UNIT_NOTE] if rescaled else [*_OPERATOR_NOTES],
     }
 
 
@@ -123,7 +132,7 @@ def _whole_workload(source: str, draft: RawNetwork) -> dict[str, Any]:
         return {"table": source}
     drawn = _drawn(stretch_budgets=True)
     capacities = [link.capacity_mbps for link in draft.links if link.capacity_mbps]
-    fitted = {"max_utilisation": MAX_UTILISATION} if capacities else {}
+    fitted = {"max_utilisation": FITTED_UTILISATION} if capacities else {}
     if not (total := _demands_mbps(draft)):
         # With capacities, start from more than they carry, and let them set the size.
         total = sum(capacities) or USUAL_MBPS_A_NODE * len(draft.nodes)

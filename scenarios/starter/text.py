@@ -23,6 +23,7 @@ _BEFORE = {
 # Chains added to those listed. Remove this section to plan only your own.""",
     "functions": "# What one instance of a function needs and serves:",
     "costs": "# Prices, all for the same period and in the same currency:",
+    "recovery": "# How faults are detected, and the timers of switching:",
     "notes": "# Assumptions for the report to show. Remove those that no longer hold.",
 }
 # What each section could also hold, shown where the scenario does not set it.
@@ -48,6 +49,7 @@ risk_groups:
         "processing": "processing: fixed  # or shared",
         "backup_capacity": "backup_capacity: dedicated  # or shared, or none",
         "max_active_nodes": "max_active_nodes: 6",
+        "max_utilisation": "max_utilisation: 0.8",
     },
 }
 _ABSENT = {
@@ -80,6 +82,7 @@ _REMARKS = {
     "matrix": "the `count` busiest pairs, with rates by the size of their nodes",
     "total_mbps": "the sum of the rates",
     "max_utilisation": "scale the rates down until no link would be fuller",
+    "planning.max_utilisation": "the most of a link or a function to reserve",
     "stretch_budgets": "raise latency budgets that are too tight for the network",
     "objective": "or nodes, load or bandwidth",
     "host_on_endpoints": "a chain's source and target may run its functions",
@@ -88,6 +91,8 @@ _REMARKS = {
     "site": "for each active node",
     "core": "for each core of an instance",
     "mbps_link": "for each Mbit/s reserved on a link direction",
+    "mbps_km": "added to that for each km of the link",
+    "probes": "as in BFD",
 }
 
 
@@ -115,18 +120,20 @@ def _section(name: str, given: Any, words: dict[str, str]) -> Iterator[str]:
     if isinstance(given, list):
         yield from (f"  - {_inline(item)}" for item in given)
         return
-    yield from _lines(given, "  ", remarks=name not in ("functions", "services"))
+    yield from _lines(given, "  ", name)
     for key, offer in _OFFERS.get(name, {}).items():
         if key not in given:
             yield from (f"  # {line}" for line in offer.format(**words).split("\n"))
 
 
-def _lines(section: dict[str, Any], indent: str, *, remarks: bool) -> Iterator[str]:
+def _lines(section: dict[str, Any], indent: str, name: str) -> Iterator[str]:
+    our_keys = name not in ("functions", "services")
     for key, value in section.items():
-        remark = f"  # {_REMARKS[key]}" if remarks and key in _REMARKS else ""
-        if remarks and key in _BLOCKS and value:
+        said = _REMARKS.get(f"{name}.{key}", _REMARKS.get(key))
+        remark = f"  # {said}" if our_keys and said else ""
+        if our_keys and key in _BLOCKS and value:
             yield f"{indent}{key}:{remark}"
-            yield from _lines(value, indent + "  ", remarks=True)
+            yield from _lines(value, indent + "  ", key)
         else:
             yield f"{indent}{_word(key)}: {_inline(value)}{remark}"
 

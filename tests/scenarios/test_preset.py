@@ -107,7 +107,7 @@ def test_demands_beside_capacities_only_ever_shrink(tmp_path: Path) -> None:
         return open_scenario(path, preset="operator").chains[0].rate_mbps
 
     assert rate(20) == 20
-    assert rate(5000) == pytest.approx(600 * 0.5 / 3)
+    assert rate(5000) == pytest.approx(600 * 0.4 / 3)
 
 
 def test_init_writes_what_the_preset_and_settings_make(tmp_path: Path) -> None:
@@ -129,6 +129,30 @@ def test_init_writes_what_the_preset_and_settings_make(tmp_path: Path) -> None:
     assert [n.id for n in scenario.nodes if n.cores < math.inf] == ["Milan"]
     assert {link.capacity_mbps for link in scenario.links} == {2500, 10_000}
     assert scenario.planning.objective == "cost"
+
+
+def test_the_preset_makes_two_long_links_dearer_than_three_short(tmp_path) -> None:
+    path = tmp_path / "links.csv"
+    path.write_text("a,b,km\nA,B,300\nB,C,300\nC,D,300\nA,Far,1000\nFar,D,1000\n")
+
+    scenario = open_scenario(path, preset="operator")
+    prices = [scenario.mbps_price(link) for link in scenario.links]
+    assert prices == pytest.approx([0.13, 0.13, 0.13, 0.2, 0.2])
+    assert scenario.planning.max_utilisation == 0.8
+    assert noted(scenario, "1,000 km")
+    assert noted(scenario, "80%")
+
+
+def test_one_detection_time_replaces_the_presets_probes() -> None:
+    def recovery(**settings):
+        named = {f"recovery.{key}": value for key, value in settings.items()}
+        return open_scenario(RING, preset="operator", settings=named).recovery
+
+    assert recovery().probed("link")
+    assert recovery(detection_ms={"host": 500}).probed("link")
+    assert not recovery(detection_ms=50).probed("link")
+    with pytest.raises(InputError, match="nothing to detect"):
+        recovery(detection_ms=50, probes={})
 
 
 @pytest.mark.parametrize(
