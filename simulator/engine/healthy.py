@@ -1,14 +1,13 @@
 """The tables that describe a plan with nothing failed."""
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator
 
-from planning.plan import Plan
-from scenarios.model.scenario import CORES
 from simulator.engine.fairness import delivered_shares
-from simulator.engine.loads import CAPACITY_TOLERANCE, LATENCY_TOLERANCE_MS
+from simulator.engine.loads import LATENCY_TOLERANCE_MS
 from simulator.engine.network import Network
+from simulator.engine.sites import shortages
 from simulator.engine.span import LiveChain
 from simulator.engine.wiring import Wiring
 
@@ -96,18 +95,5 @@ def _oversized(wiring: Wiring) -> Iterator[tuple[str, float, float, str]]:
         most = wiring.scenario.function(name).most_instances
         if count > most:
             yield f"{name}@{node}:instances", count, most, "instances"
-    for node, resource, used, limit in shortages(wiring.plan):
-        kind = "cores" if resource == CORES else "resource"
-        yield f"{node}:{resource}", round(used, DECIMALS), limit, kind
-
-
-def shortages(plan: Plan) -> Iterator[tuple[str, str, float, float]]:
-    """Each node and resource that is short: what is taken, and what there is."""
-    taken: dict[tuple[str, str], float] = defaultdict(float)
-    for instance in plan.instances:
-        for resource in plan.scenario.resources:
-            taken[instance.node, resource] += plan.takes(instance, resource)
-    for (node, resource), used in taken.items():
-        limit = plan.scenario.node_by_id[node].has(resource)
-        if used > limit * (1 + CAPACITY_TOLERANCE):
-            yield node, resource, used, limit
+    for short in shortages(wiring.plan):
+        yield short.name, round(short.taken, DECIMALS), short.has, short.type

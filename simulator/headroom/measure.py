@@ -57,7 +57,10 @@ def headroom(
 
 
 def _grown(plan: Plan, factor: float) -> Plan:
-    chains = (replace(c, rate_mbps=c.rate_mbps * factor) for c in plan.scenario.chains)
+    chains = (
+        replace(c, rate_mbps=c.rate_mbps * factor, return_mbps=c.return_mbps * factor)
+        for c in plan.scenario.chains
+    )
     return replace(plan, scenario=replace(plan.scenario, chains=tuple(chains)))
 
 

@@ -26,13 +26,13 @@ LIMITS: Columns = {
     "element": str,
 }
 
-# A row for each thing to enlarge. A link has one capacity, so its fuller direction
+# A row for each thing to enlarge. Where a link has one capacity, its fuller direction
 # stands for both.
 UPGRADES: Columns = {
-    "resource": str,  # as in LIMITS, or FW@A:instances or A:cores
-    "capacity": float,  # Mbit/s; or `max_instances`, or the node's cores
+    "resource": str,  # as in LIMITS, or FW@A:instances, FW@A:hosts, A:cores or A:gpu
+    "capacity": float,  # Mbit/s; or `max_instances`, or what the node has
     "needed": float,
-    "resource_type": str,  # link, throughput, instances or cores
+    "resource_type": str,  # link, throughput, instances, hosts, cores or resource
     "element": str,  # the link's id, FW@A, or the node's id
     "instances": float,  # these three are NaN but for `throughput`
     "instances_needed": float,

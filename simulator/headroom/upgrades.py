@@ -1,12 +1,13 @@
-"""What to enlarge so that grown peaks fit: links, instances and the cores for them."""
+"""What to enlarge for grown peaks: links, instances and what those take."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 
 from planning.plan import Instance
 from simulator.engine.loads import CAPACITY_TOLERANCE
+from simulator.engine.sites import shortages
+from simulator.engine.wiring import Wiring
 from simulator.headroom.peaks import Peaks
 
 FULL = 1 + CAPACITY_TOLERANCE
@@ -14,35 +15,35 @@ NO_INSTANCES = (math.nan,) * 3
 
 
 def upgrade_rows(peaks: Peaks, growth: float) -> Iterator[tuple]:
-    """The rows of `result.UPGRADES`: links, then functions, then cores."""
-    scenario, plan = peaks.wiring.scenario, peaks.wiring.plan
+    """The rows of `result.UPGRADES`: links, then functions, then what nodes have."""
+    plan = peaks.wiring.plan
     grown = [float(f"{peak * growth:.12g}") for peak in peaks.peak]
-    for index, link in enumerate(scenario.links):
-        fuller = max(2 * index, 2 * index + 1, key=grown.__getitem__)
-        if grown[fuller] > link.capacity_mbps * FULL:
-            sizes = link.capacity_mbps, grown[fuller]
-            name = peaks.wiring.resources[fuller].name
-            yield name, *sizes, "link", link.id, *NO_INSTANCES
+    yield from _links(peaks.wiring, grown)
     instances = {(i.function, i.node): i for i in plan.instances}
     yield from _functions(peaks, grown, instances)
-    cores: dict[str, float] = defaultdict(float)
-    for instance in instances.values():
-        cores[instance.node] += plan.cores(instance)
-        most = scenario.function(instance.function).most_instances
-        if instance.count > most:
-            at = f"{instance.function}@{instance.node}"
-            yield (
-                f"{at}:instances",
-                most,
-                instance.count,
-                "instances",
-                at,
-                *NO_INSTANCES,
-            )
-    for node in scenario.nodes:
-        if cores[node.id] > node.cores * FULL:
-            sizes = node.cores, round(cores[node.id], 9)
-            yield f"{node.id}:cores", *sizes, "cores", node.id, *NO_INSTANCES
+    for (name, node), instance in instances.items():
+        function, at = plan.scenario.function(name), f"{name}@{node}"
+        limits = {
+            "instances": function.most_instances,
+            "hosts": math.inf if function.may_run_on(node) else 0,
+        }
+        for rule, most in limits.items():
+            if instance.count > most:
+                yield f"{at}:{rule}", most, instance.count, rule, at, *NO_INSTANCES
+    for short in shortages(replace(plan, instances=tuple(instances.values()))):
+        sizes = short.has, round(short.taken, 9)
+        yield short.name, *sizes, short.type, short.node, *NO_INSTANCES
+
+
+def _links(wiring: Wiring, grown: list[float]) -> Iterator[tuple]:
+    for index, link in enumerate(wiring.scenario.links):
+        directions = [2 * index, 2 * index + 1]
+        if link.reverse_capacity_mbps is None:
+            directions = [max(directions, key=grown.__getitem__)]
+        for direction in directions:
+            name, _, capacity, *_ = wiring.resources[direction]
+            if grown[direction] > capacity * FULL:
+                yield name, capacity, grown[direction], "link", link.id, *NO_INSTANCES
 
 
 def _functions(

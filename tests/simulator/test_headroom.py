@@ -62,6 +62,54 @@ def test_more_throughput_means_instances_and_cores(standbys, cores):
     assert first == (1, 3, 2 * cores)
 
 
+def test_replies_grow_too_and_each_capacity_of_a_link_is_upgraded_apart():
+    data = diamond_data(
+        chains=[chain(rate_mbps=100, return_mbps=40)],
+        planning={"max_utilisation": 0.8},
+    )
+    data["scenario"]["network"]["links"][0] |= {
+        "capacity_mbps": 200,
+        "reverse_capacity_mbps": 50,
+    }
+    room = chainproof.headroom(plan_from_dict(data), growth=3)
+    assert room.bottleneck[:5] == ("S-A:A>S", "link", 1.25, 50, 40)
+    assert rows(room.upgrades, "resource", "capacity", "needed") == [
+        ("S-A:S>A", 200, 300),
+        ("S-A:A>S", 50, 120),
+    ]
+
+
+def test_upgrades_name_the_resource_and_the_host_that_more_instances_need():
+    limits = {"throughput_mbps": 200, "resources": {"gpu": 1, "ram": 8}, "hosts": ["A"]}
+    data = diamond_data(chains=[chain(return_mbps=50)], functions={"FW": limits})
+    data["scenario"]["network"]["defaults"]["resources"] = {"gpu": 3, "ram": 24}
+    data["scenario"]["network"]["nodes"][1]["resources"] = {"gpu": 2}
+    room = chainproof.headroom(plan_from_dict(data), growth=3)
+    assert room.breaches == ("Function FW runs on B, which is not among its hosts.",)
+    assert rows(room.upgrades, "resource", "resource_type", "capacity", "needed") == [
+        ("FW@A:throughput", "throughput", 200, 450),
+        ("FW@B:throughput", "throughput", 200, 450),
+        ("FW@B:hosts", "hosts", 0, 3),
+        ("A:gpu", "resource", 2, 3),
+    ]
+
+
+def test_replies_that_fill_a_queue_limit_the_factor():
+    def factor(**traffic):
+        back = {"hosts": ["A"], "segments": [["A-T"], ["S-A"]]}
+        tight = chain("tight", source="T", target="S", rate_mbps=1, max_latency_ms=7)
+        plan = diamond(
+            "unprotected",
+            chains=[chain(**traffic), tight],
+            sides=[(back if "source" in traffic else VIA_A, None), (back, None)],
+            queues={"packet_bytes": 12_500},
+        )
+        return chainproof.headroom(plan).latency_factor
+
+    direct = factor(source="T", target="S", rate_mbps=400)
+    assert factor(rate_mbps=1, return_mbps=400) == direct < 2.4
+
+
 def test_a_plan_that_is_broken_at_any_rate_has_no_factor():
     room = chainproof.headroom(diamond(chains=[chain(max_latency_ms=9)]))
     assert (room.status, room.factor, room.capacity_factor) == ("broken", None, 10)
