@@ -25,16 +25,21 @@ class FirstFit:
                     return answer
         return "no fit"
 
-    def copies(self, chain: Chain, avoid: tuple[str, ...]) -> Iterator[Copy]:
+    def copies(self, chain: Chain, used: tuple[str, ...]) -> Iterator[Copy]:
         graph, count = nx.DiGraph(), len(chain.functions)
-        graph.add_nodes_from((chain.source, chain.target))
-        for link in (k for k in self.network.scenario.links if k.id not in avoid):
+        free, barred = self.network.free_mbps, {*used, *chain.avoid.links}
+        for link in (k for k in self.network.scenario.links if k.id not in barred):
             for a, b in ((link.a, link.b), (link.b, link.a)):
-                if self.network.free_mbps(link.id, a) >= chain.rate_mbps:
+                ahead, back = free(link.id, a), free(link.id, b)
+                if ahead >= chain.rate_mbps and back >= chain.return_mbps:
                     graph.add_edge(a, b, id=link.id)
+        graph.remove_nodes_from(chain.avoid.nodes)
+        graph.add_nodes_from((chain.source, chain.target))
         out = nx.shortest_path(graph, source=chain.source)
         home = nx.shortest_path(graph, target=chain.target)
-        for host in sorted(out.keys() & home, key=lambda v: (len(out[v] + home[v]), v)):
+        kinds = list(map(self.network.scenario.function, chain.functions))
+        hosts = [v for v in out.keys() & home if all(f.may_run_on(v) for f in kinds)]
+        for host in sorted(hosts, key=lambda v: (len(out[v] + home[v]), v)):
             legs = out[host], *[()] * (count - 1), home[host]
             paths = [[graph.edges[e]["id"] for e in pairwise(leg)] for leg in legs]
             yield Copy(hosts=(host,) * count, segments=tuple(map(tuple, paths)))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from planning.plan import Failure
+from scenarios.model.scenario import CORES
 from simulator.engine.clock import NS_PER_HOUR, NS_PER_MS, NS_PER_S
 from simulator.engine.downtime import CAUSE_NAMES, ENDPOINT, diagnose
 from simulator.engine.lifetimes import Lifetime
@@ -71,7 +72,7 @@ class Meters:
         self._used, self._used_at = [0.0] * len(USE), opens
         scenario = reserved.scenario
         self._arcs = np.frombuffer(reserved.total)[: reserved.arcs]
-        self._cores = np.frombuffer(reserved.cores)
+        self._cores = np.frombuffer(reserved.taken[CORES])
         self._arc_prices = np.repeat(
             [scenario.mbps_price(k) for k in scenario.links], 2
         )

@@ -20,7 +20,8 @@ class Objection(NamedTuple):
     """Why a placement would be refused.
 
     `cause` is the first that applies of `form`, `route`, `latency`, `target`,
-    `failure`, `cores` and `bandwidth`. `directions` are those that it would overfill.
+    `failure`, `avoid`, `hosts`, `cores` or `resources:NAME`, `bandwidth` and
+    `max_utilisation`. `directions` are those that it would fill past what is usable.
     """
 
     cause: str
@@ -48,6 +49,9 @@ class View(Protocol):
     slot of `functions[f]` on node `v` of the scenario is `v * len(functions) + f`.
     While a chain is being restored, what it holds counts as free, though its
     instances still run.
+
+    The rules that never change are the scenario's and the chain's: a function's
+    `takes(resource)` and `may_run_on(node)`, and a chain's `avoid` and `return_mbps`.
     """
 
     @property
@@ -68,11 +72,17 @@ class View(Protocol):
     def down(self) -> Set[Failure]:
         """The failures under way, and the host of each site that is retired."""
 
+    def usable_mbps(self, link: str, start: str) -> float:
+        """A link's capacity from one of its ends, times `max_utilisation`."""
+
     def free_mbps(self, link: str, start: str) -> float:
-        """The room on a link from one of its ends; 0 while it is down."""
+        """What is left of that; 0 while the link is down."""
+
+    def free(self, node: str, resource: str) -> float:
+        """What no instance takes of a resource; 0 while the node cannot host."""
 
     def free_cores(self, node: str) -> float:
-        """The cores that no instance takes; 0 while the node cannot host."""
+        """The same of its cores."""
 
     def objection(self, placement: ChainPlan) -> Objection | None:
         """The simulator's check of an answer for the chain at hand; None if it fits."""
@@ -83,7 +93,7 @@ class View(Protocol):
 
     @property
     def links(self) -> Held:
-        """Mbit/s, by direction."""
+        """Mbit/s, by direction, replies included."""
 
     @property
     def requests(self) -> Held:
@@ -91,11 +101,15 @@ class View(Protocol):
 
     @property
     def intake(self) -> Held:
-        """Mbit/s, by slot, of the functions that have a throughput."""
+        """Mbit/s, by slot, of the functions that have a throughput; replies too."""
 
     @property
     def use(self) -> Mapping[str, Vector]:
         """By slot, `instances` and the requests `present`; by node, `cores`."""
+
+    @property
+    def taken(self) -> Mapping[str, Vector]:
+        """By node, what instances take of each of `scenario.resources`."""
 
 
 class Policy(Protocol):

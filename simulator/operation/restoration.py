@@ -15,7 +15,7 @@ from simulator.operation.site_limit import SiteLimit
 from simulator.operation.wiring import ActiveChain
 
 # No departure helps a chain that is waiting for one of these causes.
-NEEDS_A_REPAIR = ("endpoint", "failure", "route", "latency")
+NEEDS_A_REPAIR = ("endpoint", "failure", "route", "latency", "avoid", "hosts")
 # What a move is for, by urgency. The last takes an intact chain off a retired site.
 KINDS = TRAFFIC, PROTECTION, RELOCATION = ("traffic", "protection", "relocation")
 
@@ -36,6 +36,11 @@ class Pending:
     kind: str
     cause: str | None = None
     move: Move | None = None
+
+
+def _turn(chain: ActiveChain, pending: Pending) -> tuple[int, ...]:
+    """By priority; then those that are cut, and those that have waited longest."""
+    return -chain.spec.priority, KINDS.index(pending.kind), pending.since, chain.index
 
 
 def _is_detected(side: Side) -> bool:
@@ -64,7 +69,7 @@ def damage_of(
 
 
 class Restorations:
-    """A chain has one move under way at a time. Those that are cut go first."""
+    """A chain has one move under way at a time. Higher priorities go first."""
 
     def __init__(
         self,
@@ -150,8 +155,7 @@ class Restorations:
     def _try_all(self) -> None:
         due = [(c, self.pending[c]) for c in self._due if c in self.pending]
         self._due = {}
-        due.sort(key=lambda x: (KINDS.index(x[1].kind), x[1].since, x[0].index))
-        for chain, pending in due:
+        for chain, pending in sorted(due, key=lambda each: _turn(*each)):
             if not pending.move:
                 self._try(chain, pending)
 

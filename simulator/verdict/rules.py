@@ -6,7 +6,8 @@ A node's resources are limits like its cores, and are among a sweep's violations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from planning.plan import Plan
+from planning.plan import ChainPlan, Plan
+from scenarios.model.scenario import Chain, Scenario
 
 
 class Trespass(NamedTuple):
@@ -32,20 +33,23 @@ def off_its_hosts(plan: Plan) -> Iterator[Trespass]:
 
 
 def on_what_it_avoids(plan: Plan) -> Iterator[Trespass]:
-    """Each node and link that a side uses, though its chain must avoid it."""
-    scenario = plan.scenario
     for placed in plan.chains:
-        chain = scenario.chain_by_id[placed.id]
-        if not (chain.avoid.nodes or chain.avoid.links):
+        chain = plan.scenario.chain_by_id[placed.id]
+        for words in not_avoided(plan.scenario, chain, placed):
+            yield Trespass(f"Chain {chain.id} {words}", chain.id)
+
+
+def not_avoided(scenario: Scenario, chain: Chain, placed: ChainPlan) -> Iterator[str]:
+    """Each node and link that a side uses, though the chain must avoid it."""
+    if not (chain.avoid.nodes or chain.avoid.links):
+        return
+    for side, copy in (("primary", placed.primary), ("backup", placed.backup)):
+        if copy is None:
             continue
-        for side, copy in (("primary", placed.primary), ("backup", placed.backup)):
-            if copy is None:
-                continue
-            links = {k: scenario.link_by_id[k] for path in copy.segments for k in path}
-            nodes = {chain.source, *(v for k in links.values() for v in (k.a, k.b))}
-            for used in (
-                *(f"node {node}" for node in chain.avoid.nodes if node in nodes),
-                *(f"link {link}" for link in chain.avoid.links if link in links),
-            ):
-                clause = f"Chain {chain.id} must avoid {used}, but its {side} uses it"
-                yield Trespass(clause, chain.id)
+        links = {k: scenario.link_by_id[k] for path in copy.segments for k in path}
+        nodes = {chain.source, *(v for k in links.values() for v in (k.a, k.b))}
+        for used in (
+            *(f"node {node}" for node in chain.avoid.nodes if node in nodes),
+            *(f"link {link}" for link in chain.avoid.links if link in links),
+        ):
+            yield f"must avoid {used}, but its {side} uses it"

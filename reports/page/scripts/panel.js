@@ -22,7 +22,7 @@ function overloadList(overloads, total) {
   const items = overloads
     .map(asOverload)
     .map(({ resource, type, load, capacity, duration: ms }) => {
-      const unit = { link: "Mbit/s", ...FUNCTION_UNITS }[type] ?? type;
+      const unit = { link: "Mbit/s", resource: "taken", ...FUNCTION_UNITS }[type] ?? type;
       const lasting = ms === null ? "" : `, for ${duration(ms)}`;
       return html(
         "li",

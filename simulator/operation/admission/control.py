@@ -1,6 +1,7 @@
 """Admission control: what a policy sees, and the check of what it answers."""
 
 import traceback
+from array import array
 from collections import ChainMap
 from collections.abc import Callable, Collection, Iterator, Sequence, Set
 from contextlib import contextmanager
@@ -13,7 +14,7 @@ import numpy as np
 
 from planning.plan import ChainPlan, Copy, Failure
 from scenarios.errors import InputError
-from scenarios.model.scenario import Chain
+from scenarios.model.scenario import CORES, Chain
 from simulator.engine.clock import NS_PER_HOUR
 from simulator.engine.wiring import SpanWiring
 from simulator.operation.admission.claims import Claim, Claims
@@ -42,6 +43,11 @@ class Damage(NamedTuple):
     claim: Claim
     broken: Set[tuple[int, int]]
     cut: bool
+
+
+def _window(row: "array[float]") -> Vector:
+    """The row as it stands at any time, read-only."""
+    return np.frombuffer(memoryview(row).toreadonly())
 
 
 class _Held:
@@ -87,14 +93,11 @@ class AdmissionControl:
         self.links = _Held(reserved, range(reserved.arcs))
         self.requests = _Held(reserved, [slot.requests for slot in wiring.slots])
         self.intake = _Held(reserved, [slot.intake for slot in wiring.slots])
-        rows = {
-            "instances": reserved.usable,
-            "present": reserved.present,
-            "cores": reserved.cores,
-        }
+        self.taken = {name: _window(row) for name, row in reserved.taken.items()}
         self.use = {
-            name: np.frombuffer(memoryview(row).toreadonly())
-            for name, row in rows.items()
+            "instances": _window(reserved.usable),
+            "present": _window(reserved.present),
+            "cores": self.taken[CORES],
         }
         self._numbers = {node.id: v for v, node in enumerate(self.scenario.nodes)}
         self._chain: Chain | None = None
@@ -105,19 +108,26 @@ class AdmissionControl:
     def hours(self) -> float:
         return (self._network.env.now - self._opens) / NS_PER_HOUR
 
+    def usable_mbps(self, link: str, start: str) -> float:
+        return self._reserved.reservable[self._network.wiring.direction(link, start)[0]]
+
     def free_mbps(self, link: str, start: str) -> float:
         resource, _, causes = self._network.wiring.direction(link, start)
         if not causes.isdisjoint(self.down):
             return 0.0
-        capacity = self.scenario.link_by_id[link].capacity_mbps
-        return max(0.0, capacity - self._reserved.total[resource])
+        reserved = self._reserved
+        return max(0.0, reserved.reservable[resource] - reserved.total[resource])
 
     def free_cores(self, node: str) -> float:
+        return self.free(node, CORES)
+
+    def free(self, node: str, resource: str) -> float:
         causes = (Failure("host", node), *self._network.wiring.site_failures[node])
         if not self.down.isdisjoint(causes):
             return 0.0
-        used = self._reserved.cores[self._numbers[node]]
-        return max(0.0, self.scenario.node_by_id[node].cores - used)
+        row = self._reserved.taken.get(resource)
+        taken = row[self._numbers[node]] if row else 0
+        return max(0.0, self.scenario.node_by_id[node].has(resource) - taken)
 
     def objection(self, placement: ChainPlan) -> Objection | None:
         found = self._check(placement)
@@ -132,17 +142,8 @@ class AdmissionControl:
             raise RuntimeError("no chain is waiting for an answer")
         old = damage.chain.placed if damage else None
         placed = _frozen(placed)
-        if text := next(rules.form(chain, placed), "") or next(
-            rules.sides(placed, old), ""
-        ):
+        if text := next(self._malformed(chain, placed), ""):
             return Objection("form", text)
-        if (
-            damage
-            and old
-            and not damage.cut
-            and moved_paths(old, placed) - damage.broken
-        ):
-            return Objection("form", "it moves a side that is not broken")
         wired = self._network.wiring.wire(chain, placed)
         claim = self.claims.of(chain, placed, wired)
         checks = (
@@ -160,6 +161,8 @@ class AdmissionControl:
         for cause, texts in checks:
             if text := next(texts, ""):
                 return Objection(cause, text)
+        if forbidden := next(rules.forbidden(chain, placed), None):
+            return forbidden
         interim = claim
         if damage:
             former = damage.chain.former_with(wired)
@@ -168,6 +171,18 @@ class AdmissionControl:
         return self._reserved.objection(interim) or Checked(
             placed, wired, claim, interim
         )
+
+    def _malformed(self, chain: Chain, placed: ChainPlan) -> Iterator[str]:
+        damage = self._damage
+        old = damage.chain.placed if damage else None
+        yield from self._rules.form(chain, placed)
+        yield from self._rules.sides(placed, old)
+        if (
+            damage
+            and not damage.cut
+            and moved_paths(damage.chain.placed, placed) - damage.broken
+        ):
+            yield "it moves a side that is not broken"
 
     def _late(self, claim: Claim) -> Iterator[str]:
         for latency in claim.latencies:

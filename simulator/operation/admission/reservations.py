@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 
 from planning.plan import Failure, Plan
+from scenarios.model.scenario import CORES
 from simulator.engine.loads import CAPACITY_TOLERANCE
 from simulator.operation.admission.claims import Claim, Latency
 from simulator.operation.protocol import Objection
@@ -19,12 +20,18 @@ def _zeros(size: int) -> "array[float]":
     return array("d", bytes(8 * size))
 
 
-class Reservations:
-    """Totals by resource, instances by slot, and cores by node.
+def short_of(resource: str) -> str:
+    """The cause of blocking when nodes have too little of a resource."""
+    return CORES if resource == CORES else f"resources:{resource}"
 
-    A slot runs the fewest instances that serve what is reserved on it. Under shared
-    processing it may run more, to keep queues short: `minimum` has how many. The last
-    total is always zero, and stands for a throughput that has no limit.
+
+class Reservations:
+    """Totals by resource, instances by slot, and what they take by node.
+
+    A slot runs the fewest instances that serve what is reserved on it, within
+    `max_utilisation`. Under shared processing it may run more, to keep queues short:
+    `minimum` has how many. The last total is always zero, and stands for a throughput
+    that has no limit. `reservable` is the most that each link direction may hold.
 
     `retired` has the host failure and the node of each site that has given up its
     place under `max_active_nodes`. `usable` is `count` without their instances.
@@ -40,12 +47,20 @@ class Reservations:
         self.count, self.present = _zeros(len(self.slots)), _zeros(len(self.slots))
         self.usable = _zeros(len(self.slots))
         self.standbys = [0] * len(self.slots)
-        self.cores = _zeros(len(scenario.nodes))
+        self.taken = {name: _zeros(len(scenario.nodes)) for name in scenario.resources}
+        share = scenario.planning.max_utilisation
+        self.reservable = [r.capacity * share for r in wiring.resources[: self.arcs]]
+        self._share = share * ROUNDING
         self.minimum: dict[int, int] = {}
         self.running: dict[int, int] = {}
         self.retired: dict[Failure, int] = {}
         self._kept: dict[int, tuple[int, int]] = {}
         self._kinds = [scenario.function(slot.function) for slot in self.slots]
+        self._takes = [
+            [(name, each) for name in self.taken if (each := kind.takes(name))]
+            for kind in self._kinds
+        ]
+        self._ms = [wiring.resources[s.requests].processing_ms for s in self.slots]
         self._queues = wiring.shared_processing
         self._users: list[dict[Claim, None]] = [{} for _ in self.slots]
         self._counted = scenario.planning.standbys == "counted"
@@ -139,13 +154,15 @@ class Reservations:
 
     def _recount(self, number: int) -> None:
         slot, kind, total = self.slots[number], self._kinds[number], self.total
-        count = kind.instances_for(total[slot.requests], total[slot.intake] / ROUNDING)
+        count = kind.instances_for(
+            total[slot.requests], total[slot.intake] / self._share
+        )
         if self.minimum and self.present[number]:
             count = max(count, self.minimum.get(number, 0))
         standbys = 0
         if requests := total[slot.standby_requests]:
             standbys = kind.instances_for(
-                requests, total[slot.standby_intake] / ROUNDING
+                requests, total[slot.standby_intake] / self._share
             )
             standbys = count if self._queues else standbys
         if kept := self._kept.get(number):
@@ -153,26 +170,27 @@ class Reservations:
         more = count - int(self.count[number])
         if not more and standbys == self.standbys[number]:
             return
-        taken = more + self._counted * (standbys - self.standbys[number])
+        machines = more + self._counted * (standbys - self.standbys[number])
         self.count[number], self.standbys[number] = count, standbys
         self.usable[number] = 0 if slot.node in self.retired.values() else count
         if running := self.running.get(slot.node, 0) + more:
             self.running[slot.node] = running
-            self.cores[slot.node] += taken * kind.cores
+            for name, each in self._takes[number]:
+                self.taken[name][slot.node] += machines * each
         else:
             self.running.pop(slot.node, None)
-            self.cores[slot.node] = 0
+            for row in self.taken.values():
+                row[slot.node] = 0
 
     def _queue(self, slot: int) -> int:
         return math.ceil(self.present[slot] / (self.count[slot] or 1))
 
     def latency_ms(self, latency: Latency, queues: bool = False) -> float:
         """With `queues`, every request counts, as it does for the planner."""
-        nodes, slots = self.scenario.nodes, self.slots
-        return latency.delay_ms + sum(
-            nodes[slots[slot].node].processing_ms * (self._queue(slot) if queues else 1)
-            for slot in latency.slots
-        )
+        if not queues:
+            return latency.delay_ms + sum(map(self._ms.__getitem__, latency.slots))
+        waits_ms = (self._ms[slot] * self._queue(slot) for slot in latency.slots)
+        return latency.delay_ms + sum(waits_ms)
 
     def _shorten_queues(self, claim: Claim) -> bool:
         """Whether every budget holds, with instances added at the claim's slots."""
@@ -191,17 +209,25 @@ class Reservations:
         return True
 
     def _may_grow(self, slot: int) -> bool:
-        kind, v = self._kinds[slot], self.slots[slot].node
-        size = kind.cores * (1 + (self._counted and self.standbys[slot] > 0))
-        return (
-            0 < self.count[slot] < min(kind.most_instances, self.present[slot])
-            and self.cores[v] + size <= self.scenario.nodes[v].cores * ROUNDING
-        )
+        most = min(self._kinds[slot].most_instances, self.present[slot])
+        machines = 1 + (self._counted and self.standbys[slot] > 0)
+        return 0 < self.count[slot] < most and not self._overdrawn(slot, machines)
+
+    def _overdrawn(self, slot: int, more: int = 0) -> Objection | None:
+        """What the slot's node lacks for its function, with `more` instances of it."""
+        v = self.slots[slot].node
+        node = self.scenario.nodes[v]
+        for name, each in self._takes[slot]:
+            needed, has = self.taken[name][v] + more * each, node.has(name)
+            if needed > has * ROUNDING:
+                text = f"{node.id} would need {needed:g} {name}, and has {has:g}"
+                return Objection(short_of(name), text)
+        return None
 
     def objection(self, claim: Claim) -> Objection | None:
         """Why the claim does not fit beside what is reserved."""
         self.enter(claim)
-        found = self._short_of_cores(claim.present)
+        found = self._short_of_room(claim.present)
         if self._queues and not found:
             minima = {slot: self.minimum.get(slot, 0) for slot in claim.present}
             if not self._shorten_queues(claim):
@@ -213,32 +239,31 @@ class Reservations:
         self.enter(claim, -1)
         return found
 
-    def _short_of_cores(self, slots: Iterable[int]) -> Objection | None:
+    def _short_of_room(self, slots: Iterable[int]) -> Objection | None:
         for number in slots:
-            slot, count = self.slots[number], self.count[number]
-            node, most = (
-                self.scenario.nodes[slot.node],
-                self._kinds[number].max_instances,
-            )
+            count, most = self.count[number], self._kinds[number].max_instances
             if most is not None and count > most:
-                where = f"{slot.function}@{node.id}"
+                where = self.wiring.resources[self.slots[number].requests].name
                 text = f"{where} would need {count:g} instances, and may have {most}"
                 return Objection("cores", text)
-            if (cores := self.cores[slot.node]) > node.cores * ROUNDING:
-                text = f"{node.id} would need {cores:g} cores, and has {node.cores:g}"
-                return Objection("cores", text)
+            if found := self._overdrawn(number):
+                return found
         most = self.scenario.planning.max_active_nodes
         if most is not None and len(self.counted_sites()) > most:
             return Objection("cores", f"max_active_nodes allows only {most}")
         return None
 
     def _short_of_bandwidth(self, used: Iterable[int]) -> Objection | None:
-        total, resources, arcs = self.total, self.wiring.resources, self.arcs
-        over = [
-            r for r in used if r < arcs and total[r] > resources[r].capacity * ROUNDING
-        ]
+        total, most, arcs = self.total, self.reservable, self.arcs
+        over = tuple([r for r in used if r < arcs and total[r] > most[r] * ROUNDING])
         if not over:
             return None
-        name, _, capacity, *_ = resources[over[0]]
-        text = f"{name} would hold {total[over[0]]:g} Mbit/s, and has {capacity:g}"
-        return Objection("bandwidth", text, tuple(over))
+        resources = self.wiring.resources
+        full = [r for r in over if total[r] > resources[r].capacity * ROUNDING]
+        first = (full or over)[0]
+        name, _, capacity, *_ = resources[first]
+        text = f"{name} would hold {total[first]:g} Mbit/s, and"
+        if full:
+            return Objection("bandwidth", f"{text} has {capacity:g}", over)
+        text = f"{text} max_utilisation allows {most[first]:g}"
+        return Objection("max_utilisation", text, over)

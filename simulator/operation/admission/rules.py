@@ -1,7 +1,7 @@
 """The rules that a policy's answer must keep by itself, whatever else is reserved."""
 
 from collections.abc import Iterator, Sequence, Set
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 
 import networkx as nx
 
@@ -13,18 +13,21 @@ from simulator.engine.clock import NS_PER_MS
 from simulator.engine.loads import LATENCY_TOLERANCE_MS
 from simulator.engine.wiring import SpanWiring
 from simulator.operation.admission.claims import Claims
-from simulator.operation.admission.reservations import ROUNDING
+from simulator.operation.admission.reservations import ROUNDING, short_of
+from simulator.operation.protocol import Objection
 from simulator.operation.wiring import ActiveChain, DynamicNetwork, possible_failures
+from simulator.verdict.rules import not_avoided
 
 
 class Rules:
-    """Each method yields what is wrong, in words."""
+    """Each method yields what is wrong: in words, or with its cause as well."""
 
     def __init__(self, network: DynamicNetwork, claims: Claims) -> None:
         self.network, self.claims = network, claims
         self.plan, self.scenario = network.wiring.plan, network.wiring.scenario
         self.settings = self.scenario.planning
         self._parts = lru_cache(maxsize=1024)(self._parts_without)
+        self._unfit = cache(self._unfit_for)
 
     def form(self, chain: Chain, placed: object) -> Iterator[str]:
         """Stop at the first: later checks take the earlier ones for granted."""
@@ -65,10 +68,8 @@ class Rules:
                 yield f"no node is named {host!r}"
             elif host in ends:
                 yield f"{host} may not host {name}: it is the chain's end point"
-            elif (
-                not node.cores or scenario.function(name).cores > node.cores * ROUNDING
-            ):
-                yield f"{host} has too few cores ever to host {name}"
+            elif not node.cores:
+                yield f"{host} has no cores, so it only forwards"
         stops = (chain.source, *copy.hosts, chain.target)
         for number, path in enumerate(copy.segments):
             visited = [stops[number]]
@@ -84,6 +85,26 @@ class Rules:
                     f"segment {number} of its {side} is no loop-free path from "
                     f"{stops[number]} to {stops[number + 1]}"
                 )
+
+    def forbidden(self, chain: Chain, placed: ChainPlan) -> Iterator[Objection]:
+        """Where the chain may not go, and where its functions can never run."""
+        scenario = self.scenario
+        for words in not_avoided(scenario, chain, placed):
+            yield Objection("avoid", f"it {words}")
+        for copy in filter(None, (placed.primary, placed.backup)):
+            for name, host in zip(chain.functions, copy.hosts, strict=True):
+                if objection := self._unfit(name, host):
+                    yield objection
+
+    def _unfit_for(self, name: str, host: str) -> Objection | None:
+        function, node = self.scenario.function(name), self.scenario.node_by_id[host]
+        if not function.may_run_on(host):
+            return Objection("hosts", f"{host} is not among the hosts of {name}")
+        for resource in self.scenario.resources:
+            if function.takes(resource) > node.has(resource) * ROUNDING:
+                text = f"{host} has too little of {resource} ever to host {name}"
+                return Objection(short_of(resource), text)
+        return None
 
     def sides(self, placed: ChainPlan, old: ChainPlan | None) -> Iterator[str]:
         scheme, backup = self.plan.scheme_of(placed), placed.backup

@@ -24,11 +24,11 @@ def lanes(hosts="ABC", *, capacity=1000, cores=10, **keys):
     return scenario_from_dict({"network": network, "reliability": NEVER, **keys})
 
 
-def replication(plan, seconds, *, mode="1+1", seed=0):
+def replication(plan, seconds, *, mode="1+1", seed=0, policy=Cheapest):
     """One with no warm-up, so that the clock reads the measured time."""
     setup = Replicator(
         plan=plan,
-        policies={"default": Cheapest},
+        policies={"default": policy},
         restorer=Cheapest,
         seed=seed,
         warm_up_ns=0,

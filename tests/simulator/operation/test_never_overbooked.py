@@ -16,7 +16,7 @@ from tests.simulator.operation.cases import replication
 HOURS = 40
 
 
-def busy_scenario(rng, probed=False):
+def busy_data(rng, probed=False):
     """Sixty visits on a small network, in which something is nearly always down."""
     data = random_scenario(rng)
     visits = []
@@ -47,7 +47,7 @@ def busy_scenario(rng, probed=False):
         "standbys": rng.choice(["free", "counted"]),
         "max_active_nodes": rng.choice([None, 3, 4]),
     }
-    return scenario_from_dict(
+    return (
         data
         | {"chains": [], "arrivals": {"chains": visits}, "planning": planning}
         | {"costs": {"site": 100, "core": 5, "mbps_link": 0.1}}
@@ -112,7 +112,7 @@ def audit(run, seen):
 
 @pytest.mark.parametrize("seed", range(15))
 def test_nothing_is_overbooked_and_all_is_freed(seed):
-    scenario = busy_scenario(Random(seed), probed=seed % 3 == 1)
+    scenario = scenario_from_dict(busy_data(Random(seed), probed=seed % 3 == 1))
     plan = Plan(scheme=PLAN_SCHEMES[seed % 5], scenario=scenario)
     run, seen = replication(plan, 3600 * HOURS, mode="1:1", seed=seed), []
     run.network.metering = True
@@ -127,7 +127,7 @@ def test_nothing_is_overbooked_and_all_is_freed(seed):
         assert measured["violations"] == {}
     reserved = run.reserved
     assert not any(
-        (*reserved.total, *reserved.count, *reserved.standbys, *reserved.cores)
+        (*reserved.total, *reserved.count, *reserved.standbys, *reserved.taken["cores"])
     )
     assert not any(run.network.loads.load)
     assert not any(run.network.broken_by.values())
