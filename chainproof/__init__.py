@@ -42,7 +42,7 @@ if TYPE_CHECKING:
     from scenarios.errors import InputError
     from scenarios.load import example_scenario
     from scenarios.load import open_scenario as load_scenario
-    from scenarios.model.chain import Chain
+    from scenarios.model.chain import Avoid, Chain
     from scenarios.model.scenario import Scenario
     from scenarios.model.settings import SCHEMES
     from simulator.availability.result import Availability
@@ -67,6 +67,7 @@ if TYPE_CHECKING:
 __all__ = [
     "SCHEMES",
     "Availability",
+    "Avoid",
     "Chain",
     "ChainPlan",
     "Copy",
@@ -120,6 +121,7 @@ _HOMES = {
     "__version__": "scenarios.version:VERSION",
     "SCHEMES": "scenarios.model.settings",
     "Availability": "simulator.availability.result",
+    "Avoid": "scenarios.model.chain",
     "Chain": "scenarios.model.chain",
     "ChainPlan": "planning.plan",
     "Copy": "planning.plan",

@@ -8,7 +8,7 @@ from typing import Any
 from scenarios.files.error_list import Problems
 from scenarios.files.yaml_and_json import Document
 from scenarios.load import holds_plan, name_of, scenario_in
-from scenarios.model.scenario import Scenario
+from scenarios.model.scenario import Avoid, Scenario
 from scenarios.model.settings import UNLIMITED
 from scenarios.model.topology import Topology
 from scenarios.readers.raw_network import RawNetwork, RawNode
@@ -30,7 +30,7 @@ class Inspection:
     def facts(self) -> dict[str, Any]:
         """Counts and totals, ready for JSON, that do not depend on the format."""
         scenario, topology = self.scenario, Topology(self.scenario)
-        capacities = [link.capacity_mbps for link in scenario.links]
+        capacities = [k.capacity_from(n) for k in scenario.links for n in (k.a, k.b)]
         delays = [link.latency_ms for link in scenario.links]
         return {
             "name": scenario.name,
@@ -48,11 +48,36 @@ class Inspection:
             "max_capacity_mbps": _plain(max(capacities, default=None)),
             "min_latency_ms": min(delays, default=None),
             "max_latency_ms": max(delays, default=None),
+            **_rules(scenario),
             "bridge_ids": [link.id for link in topology.bridges],
             "cut_node_ids": topology.cut_nodes,
             "warnings": list(scenario.warnings),
             "notes": list(scenario.notes),
         }
+
+
+def _rules(scenario: Scenario) -> dict[str, Any]:
+    """The operator's rules, where the scenario has any of each."""
+    nodes, chains = scenario.nodes, scenario.chains
+    listed = {name for node in nodes for name in node.resources}
+    held = {name: f.hosts for name, f in scenario.functions.items() if f.hosts}
+    priorities = sorted({chain.priority for chain in chains}, reverse=True)
+    share = scenario.planning.max_utilisation
+    rules = {
+        "resources": {
+            name: _plain(sum(node.has(name) for node in nodes))
+            for name in sorted({*listed, *scenario.resources[1:]})
+        },
+        "function_hosts": {name: list(hosts) for name, hosts in held.items()},
+        "asymmetric_links": sum(
+            k.capacity_from(k.b) != k.capacity_mbps for k in scenario.links
+        ),
+        "return_mbps": round(sum(chain.return_mbps for chain in chains), 6),
+        "avoiding_chains": sum(chain.avoid != Avoid() for chain in chains),
+        "priorities": priorities if any(priorities) else None,
+        "max_utilisation": share if share < 1 else None,
+    }
+    return {key: value for key, value in rules.items() if value}
 
 
 def _plain(capacity: float | None) -> float | str | None:

@@ -153,8 +153,8 @@ def _starter(
 ) -> Scenario:
     name = name_of(source)
     data = _changed(starter_data(source, name, draft, preset), settings, source)
-    # Settings may add sources or entries to the network.
-    as_read = not any(key.startswith("network") for key in settings)
+    # Settings may add to the network, or name a resource that its file gives.
+    as_read = not any(key.startswith(("network", "functions")) for key in settings)
     problems = Problems(_origin(source, settings), data)
     return _with_doubts(
         build_scenario(

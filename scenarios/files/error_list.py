@@ -14,12 +14,12 @@ from scenarios.limits import MAX_PROBLEMS_SHOWN, MAX_PROBLEMS_SOUGHT
 REPORTED = "\ufffcreported\ufffc"
 
 
-def closest(word: str, known: Iterable[str]) -> str | None:
+def closest(word: str, known: Iterable[str], likeness: float = 0.6) -> str | None:
     """The known word most like this one, if any is near."""
     names = {folded(name): name for name in known}
     word = folded(word)[:80]
     longer = [name for name in names if name.startswith(f"{word}_")]
-    near = longer if len(longer) == 1 else get_close_matches(word, names, 1)
+    near = longer if len(longer) == 1 else get_close_matches(word, names, 1, likeness)
     return names[near[0]] if near else None
 
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from scenarios.files.values import clean_text
+from scenarios.files.values import clean_text, read_id
 
 BUILT_IN_FUNCTIONS = frozenset(("NAT", "FW", "TM", "WOC", "VOC", "IDPS"))
 
@@ -54,6 +54,27 @@ def read_names(value: Any) -> list[Item]:
         given = (item for item in value if item is not None)
         return [Item(_plain(item), True) for item in given if not is_nothing(str(item))]
     return _items(str(value), _NAME_SEPARATOR, _numbered_words)
+
+
+def read_ids(value: Any) -> Any:
+    """Ids of nodes or links: one, or text that lists several."""
+    if isinstance(value, str):
+        return [item.text for item in read_names(value)]
+    return [value] if isinstance(value, (int, float)) else value
+
+
+def read_amounts(cell: str) -> dict[str, str]:
+    """Amounts by name, as text: `gpu=2; memory_gb=64`, or `{"gpu": 2}`."""
+    amounts = {}
+    for part in re.split(r"[;|\n]|,(?!\d)", _unwrapped(cell)[0]):
+        name, *amount = (word.strip(" '\"") for word in re.split("[=:]", part))
+        if len(amount) == 1 and name and name not in amounts:
+            amounts[read_id(name)] = amount[0]
+        elif part.strip():
+            raise ValueError(
+                f"{cell[:60]!r} must give each name one amount, as in gpu=2; disk_gb=80"
+            )
+    return amounts
 
 
 def read_steps(value: Any) -> Any:

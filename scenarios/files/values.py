@@ -200,6 +200,19 @@ KM = Unit(
     ),
 )
 MB = Unit("MB", {"kb": "1e-3", "mb": "1", "gb": "1e3", "tb": "1e6"})
+_BYTES = {f"{prefix}b": 1000**power for power, prefix in enumerate("kmgtp", 1)} | {
+    f"{prefix}ib": 1024**power for power, prefix in enumerate("kmgtp", 1)
+}
 DEGREES = Unit(
     "degrees", _spellings({"° deg degrees n e °n °e": "1", "s w °s °w": "-1"})
 )
+
+
+def split_resource(name: str) -> tuple[str, Unit]:
+    """What a resource is of, and its unit: `memory_gb` is memory, in GB."""
+    match = re.fullmatch(r"(.+?)[_ -]([kmgtp]i?b)", name.casefold())
+    if match is None:
+        return name, PLAIN
+    own = _BYTES[match[2]]
+    factors = {word: str(Decimal(size) / own) for word, size in _BYTES.items()}
+    return match[1], Unit(match[2].upper().replace("I", "i"), factors)

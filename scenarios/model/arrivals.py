@@ -20,6 +20,7 @@ class Offer(NamedTuple):
     share: float
     per_user_mbps: float
     chain: Chain
+    return_per_user_mbps: float = 0
 
 
 class Visit(NamedTuple):

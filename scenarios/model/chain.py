@@ -1,7 +1,7 @@
 """A service chain: what it carries, and what it asks for."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
 from operator import mul
@@ -39,6 +39,14 @@ class Chain:
     return_mbps: float = 0
     priority: int = 0
     avoid: Avoid = Avoid()
+
+    def between(self, name: str, source: str, target: str) -> "Chain":
+        """One like it with drawn end points, which it cannot avoid."""
+        avoid = self.avoid
+        if source in avoid.nodes or target in avoid.nodes:
+            others = tuple(n for n in avoid.nodes if n not in (source, target))
+            avoid = replace(avoid, nodes=others)
+        return replace(self, id=name, source=source, target=target, avoid=avoid)
 
     @cached_property
     def segment_rates_mbps(self) -> tuple[float, ...]:

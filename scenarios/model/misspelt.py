@@ -1,7 +1,7 @@
-"""Any name is a valid function, so a slip in one can only be pointed out."""
+"""Any name is a valid function or resource, so a slip can only be pointed out."""
 
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from difflib import get_close_matches
 
 from scenarios.files.error_list import closest, listed
@@ -45,6 +45,29 @@ def misspelt_functions(
                         f"The function {near!r} is not listed and has the defaults, "
                         f"unlike {name!r}. If it is not misspelt, list it too."
                     )
+
+
+def misspelt_resources(taken: Sequence[str], had: Sequence[str]) -> Iterator[str]:
+    """A sentence for each resource that functions and nodes may name differently."""
+    spare = [name for name in had if name not in taken][:_MOST_COMPARED]
+    for name in taken[:_MOST_COMPARED]:
+        alike = [other for other in spare if _may_be_slip(name, other)]
+        if name not in had:
+            near = closest(name, alike)
+            yield (
+                f"No node lists the resource {name!r}, so no function that takes it "
+                "can run. "
+                + (
+                    f"Is {near!r} meant?"
+                    if near
+                    else "Add it to network.defaults.resources."
+                )
+            )
+        elif near := closest(name, alike, _ONE_SLIP):
+            yield (
+                f"No function takes the resource {near!r}, while some take {name!r}. "
+                "Is one misspelt?"
+            )
 
 
 def _plain(name: str) -> str:

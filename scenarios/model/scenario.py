@@ -9,7 +9,7 @@ from scenarios.files.notes import warnings_in
 from scenarios.model.arrivals import Arrivals, Restoration
 from scenarios.model.chain import Avoid as Avoid
 from scenarios.model.chain import Chain as Chain
-from scenarios.model.misspelt import misspelt_functions
+from scenarios.model.misspelt import misspelt_functions, misspelt_resources
 from scenarios.model.operations import Drill, Reliability
 from scenarios.model.settings import Costs, Planning, Queues, Recovery
 
@@ -59,6 +59,11 @@ class Link:
         """The capacity of the direction that leaves this end."""
         back = self.reverse_capacity_mbps
         return self.capacity_mbps if node == self.a or back is None else back
+
+    @property
+    def least_mbps(self) -> float:
+        """The capacity of its thinner direction."""
+        return min(self.capacity_mbps, self.capacity_from(self.b))
 
     @property
     def fibre_km(self) -> float:
@@ -156,7 +161,9 @@ class Scenario:
     def warnings(self) -> tuple[str, ...]:
         """The doubts about the input that could change an answer."""
         misspelt = misspelt_functions(self.every_chain, self.functions)
-        return tuple(dict.fromkeys((*warnings_in(self.notes), *misspelt)))
+        listed = {name for node in self.nodes for name in node.resources}
+        unmatched = misspelt_resources(self.resources[1:], sorted(listed))
+        return tuple(dict.fromkeys((*warnings_in(self.notes), *misspelt, *unmatched)))
 
     def function(self, name: str) -> Function:
         """The named function; one that is not listed has the defaults."""

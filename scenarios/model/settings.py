@@ -54,7 +54,8 @@ def _or_unlimited(value: Any, read: Callable[[Any], float]) -> float:
     return math.inf if word == UNLIMITED or value == math.inf else read(value)
 
 
-def _read_availability(value: object) -> float:
+def _read_share(value: object) -> float:
+    """A share of 1, typed as `0.8` or `80%`."""
     share = read_typed(Unit("", {"%": "0.01"}), value)
     if 1 < share <= 100:
         raise ValueError(f"must be at most 1; for a percentage, write {share:g}%")
@@ -63,10 +64,8 @@ def _read_availability(value: object) -> float:
 
 Cores = Annotated[Amount, WrapValidator(_or_unlimited)]
 Capacity = Annotated[Mbps, WrapValidator(_or_unlimited)]
-Availability = Annotated[float, Field(gt=0, le=1), BeforeValidator(_read_availability)]
-Utilisation = Annotated[
-    float, Field(ge=0.01, le=1), BeforeValidator(_read_availability)
-]
+Fraction = Annotated[float, Field(gt=0, le=1), BeforeValidator(_read_share)]
+Utilisation = Annotated[float, Field(ge=0.01, le=1), BeforeValidator(_read_share)]
 
 
 class Section(BaseModel):

@@ -1,6 +1,6 @@
 """Telling the two directions of one link from two parallel links."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import product
 
@@ -12,7 +12,7 @@ _Pair = tuple[RawLink, RawLink]
 
 # Which of its two directions' values a link takes.
 _WORSE = {
-    **dict.fromkeys(("capacity_mbps", "module_mbps", "mttf_hours"), min),
+    **dict.fromkeys(("module_mbps", "mttf_hours"), min),
     **dict.fromkeys(("latency_ms", "length_km", "mbps_cost", "repair_hours"), max),
     "failures_per_year": max,
     "availability": min,
@@ -29,6 +29,7 @@ _NOTES = (
         "The two directions differ on {}: "
         "the lower capacity and the longer delay are used.",
     ),
+    ("link", "The two directions' delays differ on {}: the longer is used."),
     (
         "pair",
         warning(
@@ -41,10 +42,9 @@ _NOTES = (
 )
 
 
-def merge_directions(
-    draft: RawNetwork, idle: Sequence[RawLink], *, always: bool
-) -> None:
+def merge_directions(draft: RawNetwork, idle: Sequence[RawLink], rule: str) -> None:
     """Make one link of each pair. `idle` are the rows left out for their status."""
+    always = rule != "auto"
     groups: defaultdict[bool | None, list[RawLink]] = defaultdict(list)
     for link in draft.links:
         own = draft.directed if link.directed is None else link.directed
@@ -64,12 +64,17 @@ def merge_directions(
         halves += cut
         kept += len(pairs) - len(found) if directed is None else 0
         one_way += len(lone) - len(cut) if directed else 0
-    differing = sum(_measures(one) != _measures(other) for one, other in merged)
-    for one, other in merged:
-        _merge(one, other)
+    differing = Counter(_merge(*pair, each_way=rule == "each-way") for pair in merged)
     gone = {id(link) for link in (*halves, *(other for _, other in merged))}
     draft.links = [link for link in draft.links if id(link) not in gone]
-    counts = len(merged), differing, kept, one_way, len(halves)
+    counts = (
+        len(merged),
+        differing["both"],
+        differing["delay"],
+        kept,
+        one_way,
+        len(halves),
+    )
     draft.notes += [
         note.format(counted(count, noun))
         for count, (noun, note) in zip(counts, _NOTES, strict=True)
@@ -171,8 +176,23 @@ def _beside_idle(lone: list[RawLink], idle: Sequence[RawLink]) -> list[RawLink]:
     return [one for one, _ in pairs if id(one) in live]
 
 
-def _merge(one: RawLink, other: RawLink) -> None:
+def _least(*capacities: float | None) -> float | None:
+    return min(filter(None, capacities), default=None)
+
+
+def _merge(one: RawLink, other: RawLink, *, each_way: bool) -> str:
+    """Returns what may have given way to the worse: `both` measures, or the `delay`."""
+    forth = _least(one.capacity_mbps, other.reverse_capacity_mbps)
+    back = _least(other.capacity_mbps, one.reverse_capacity_mbps)
+    if each_way or one.reverse_capacity_mbps or other.reverse_capacity_mbps:
+        lost = "delay" if _measures(one)[1:] != _measures(other)[1:] else ""
+        one.capacity_mbps = forth or back
+        one.reverse_capacity_mbps = None if back == one.capacity_mbps else back
+    else:
+        lost = "both" if _measures(one) != _measures(other) else ""
+        one.capacity_mbps = _least(forth, back)
     for key, worse in _WORSE.items():
         given = [v for v in (getattr(one, key), getattr(other, key)) if v is not None]
         setattr(one, key, worse(given, default=None))
     one.risk_groups = tuple(dict.fromkeys((*one.risk_groups, *other.risk_groups)))
+    return lost

@@ -59,6 +59,11 @@ class RawLink(FailureFigures):
     reverse_id: str | None = None
     cells: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
+    def capacities_from(self, end: str) -> tuple[float | None, float | None]:
+        """Its capacity and any reverse capacity, were this end its `a`."""
+        forth, back = self.capacity_mbps, self.reverse_capacity_mbps
+        return (forth, back) if end == self.a or back is None else (back, forth)
+
 
 class LinkMatrix(NamedTuple):
     """A matrix's nodes, and a link for each pair that has a value of its `field`."""

@@ -58,14 +58,18 @@ def read_source(
 
 
 def _read(
-    source: str, folder: Path, network: Network, nodes: Sequence[str] | None
+    source: str,
+    folder: Path,
+    network: Network,
+    nodes: Sequence[str] | None,
+    resources: Sequence[str] = (),
 ) -> RawNetwork | Document:
     if source.lower() in NETWORKS:
         return NETWORKS[source.lower()]()
     path = locate(source, folder)
     reading = Reading(
         Problems(str(path)),
-        Vocabulary(network.fields),
+        Vocabulary.of(network, resources),
         encoding=network.encoding,
         nodes=nodes,
         matrix=network.matrix.get(source),
@@ -76,10 +80,14 @@ def _read(
 
 
 def read_raw_network(
-    source: str, folder: Path, network: Network, nodes: Sequence[str] | None = ()
+    source: str,
+    folder: Path,
+    network: Network,
+    nodes: Sequence[str] | None = (),
+    resources: Sequence[str] = (),
 ) -> RawNetwork:
     """A file as the scenario's `network` says to read it; not a scenario or plan."""
-    found = _read(source, folder, network, nodes)
+    found = _read(source, folder, network, nodes, resources)
     if isinstance(found, Document):
         raise InputError(
             f"{folder / source}: is not a network file or table. Node-link JSON "
@@ -88,11 +96,17 @@ def read_raw_network(
     return found
 
 
-def read_sources(network: Network, folder: Path) -> RawNetwork:
-    """All the section's sources as one; a later file adds to an earlier one's nodes."""
+def read_sources(
+    network: Network, folder: Path, resources: Sequence[str] = ()
+) -> RawNetwork:
+    """All the section's sources as one; a later file adds to an earlier one's nodes.
+
+    A column or attribute that is named after one of `resources` gives it.
+    """
     drafts: list[RawNetwork] = []
     for source in network.source:
-        drafts.append(read_raw_network(source, folder, network, _in_order(drafts)))
+        nodes = _in_order(drafts)
+        drafts.append(read_raw_network(source, folder, network, nodes, resources))
     if network.layer and not any(draft.format == "Net2Plan" for draft in drafts):
         raise InputError(
             f"{', '.join(network.source) or 'network'}: has no layers. "
@@ -135,8 +149,9 @@ def _choose_demands(drafts: Sequence[RawNetwork], network: Network) -> None:
 def _add_to(node: RawNode, later: RawNode) -> None:
     """A later file's values replace an earlier one's, but no risk group is lost."""
     groups = tuple(dict.fromkeys((*node.risk_groups, *later.risk_groups)))
+    resources = {**node.resources, **later.resources}
     vars(node).update((k, v) for k, v in vars(later).items() if v not in (None, ()))
-    node.risk_groups = groups
+    node.risk_groups, node.resources = groups, resources
 
 
 def combine(

@@ -120,6 +120,9 @@ def _fill(draft: RawNetwork, matrix: LinkMatrix) -> None:
         pair = frozenset((link.a, link.b))
         if pair in given and getattr(link, matrix.field) is None:
             setattr(link, matrix.field, getattr(given[pair], matrix.field))
+            if given[pair].reverse_capacity_mbps:
+                both = given[pair].capacities_from(link.a)
+                link.capacity_mbps, link.reverse_capacity_mbps = both
             used.add(pair)
     if spare := len(given) - len(used):
         draft.notes.append(
@@ -140,7 +143,7 @@ def tidy_links(draft: RawNetwork, network: Network) -> None:
         draft.links, "link", network.statuses, draft.notes
     )
     if network.reverse_links != "keep":
-        merge_directions(draft, idle, always=network.reverse_links == "merge")
+        merge_directions(draft, idle, network.reverse_links)
     if draft.loose_ids:
         names = Names()
         for link in draft.links:

@@ -20,6 +20,7 @@ from scenarios.schema.keys import ScenarioFile
 from scenarios.schema.validation import refuse_newer_format, validate
 from scenarios.workload.arrivals import resolve_arrivals
 from scenarios.workload.gather import gather_chains
+from scenarios.workload.services import resolve_services
 
 
 def build_scenario(
@@ -66,15 +67,39 @@ def build_scenario(
             (*place, "planning", "objective"),
             "`cost` needs prices, as in costs: {site: 3000, core: 5, mbps_link: 0.1}.",
         )
-    chains = gather_chains(file, scenario, draft, folder, problems, place)
-    scenario = replace(scenario, chains=chains)
-    arrivals = resolve_arrivals(file, scenario, folder, problems, place, draft.notes)
-    notes = dict.fromkeys((*file.notes, *draft.notes))
-    scenario = replace(scenario, arrivals=arrivals, notes=tuple(notes))
+    _check_hosts(scenario, problems, (*place, "functions"))
+    scenario = _with_traffic(scenario, file, draft, folder, problems, place)
     for where, message in reference_problems(scenario):
         problems.add((*place, *parse_place(where)), message)
     problems.raise_any()
     return scenario
+
+
+def _with_traffic(
+    scenario: Scenario,
+    file: ScenarioFile,
+    draft: RawNetwork,
+    folder: Path,
+    problems: Problems,
+    place: Place,
+) -> Scenario:
+    """With its chains and arrivals, and by then all its notes."""
+    services = resolve_services(file.services, scenario, problems, (*place, "services"))
+    chains = gather_chains(file, scenario, services, draft, folder, problems, place)
+    scenario = replace(scenario, chains=chains)
+    arrivals = resolve_arrivals(
+        file, scenario, services, folder, problems, place, draft.notes
+    )
+    notes = dict.fromkeys((*file.notes, *draft.notes))
+    return replace(scenario, arrivals=arrivals, notes=tuple(notes))
+
+
+def _check_hosts(scenario: Scenario, problems: Problems, place: Place) -> None:
+    nodes = scenario.node_by_id
+    for name, function in scenario.functions.items():
+        for host in function.hosts or ():
+            if host not in nodes:
+                problems.unknown((*place, name, "hosts"), "node", host, nodes)
 
 
 def _has_own_prices(nodes: Iterable[Node], links: Iterable[Link]) -> bool:
@@ -86,7 +111,7 @@ def _draft(
     file: ScenarioFile, folder: Path, problems: Problems, place: Place
 ) -> RawNetwork:
     try:
-        draft = read_sources(file.network, folder)
+        draft = read_sources(file.network, folder, file.resource_names)
     except InputError as error:
         problems.absorb(error)
         raise problems.error() from error

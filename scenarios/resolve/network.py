@@ -36,7 +36,9 @@ def _apply_nodes(
                 problems.unknown((*at, "id"), "node", entry.id, sorted(from_source))
             draft.notes.append(f"The added node {entry.id} has no links.")
         node = nodes.setdefault(entry.id, RawNode(id=entry.id))
+        resources = {**node.resources, **(entry.resources or {})}
         vars(node).update((key, value) for key, value in entry if value is not None)
+        node.resources = resources
         if (node.lat is None) != (node.lon is None):
             problems.lacks(at, "needs both lat and lon, or neither.")
     draft.nodes = list(nodes.values())
@@ -74,6 +76,8 @@ def _apply_links(
 def _overlay(link: RawLink, entry: LinkEntry) -> None:
     if entry.length_km is not None:
         link.latency_ms = None  # A new length must not hide behind the old latency.
+    if (entry.b, entry.a) == (link.a, link.b):
+        link.capacity_mbps, link.reverse_capacity_mbps = link.capacities_from(link.b)
     vars(link).update((key, value) for key, value in entry if value is not None)
 
 

@@ -2,36 +2,35 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from scenarios.model.arrivals import Arrivals, Offer
-from scenarios.model.scenario import Avoid, Chain, Function, Scenario
+from scenarios.model.scenario import Avoid, Chain, Function, Node, Scenario
 from scenarios.model.settings import UNLIMITED, Planning, Recovery, Section
 from scenarios.schema.validation import FORMAT
+from scenarios.schema.workload_keys import Service
 
 _TARGETS = ("max_outage_ms", "min_availability", "scheme")
-_CHAIN_DEFAULTS = {
-    "compression": (),
-    "max_latency_ms": math.inf,
-    "return_mbps": 0,
-    "priority": 0,
-    "avoid": Avoid(),
-}
+_NO_RULES = {"return_mbps": 0, "priority": 0, "avoid": Avoid()}
+_CHAIN_DEFAULTS = {"compression": (), "max_latency_ms": math.inf, **_NO_RULES}
 
 
 def scenario_to_dict(scenario: Scenario) -> dict[str, Any]:
     """Data for JSON or YAML. Values that the defaults give are left out."""
     arrivals = scenario.arrivals
     offers = arrivals.offers if arrivals else ()
-    services = {offer.chain.service: _service(offer) for offer in offers}
+    offered = {offer.chain.service: offer.chain for offer in offers}
     data = {
         "format": FORMAT,
         "name": scenario.name,
         "network": _network(scenario),
         "functions": {name: _function(f) for name, f in scenario.functions.items()},
-        "services": services,
-        "chains": [_chain(chain, services) for chain in scenario.chains],
+        "services": {offer.chain.service: _service(offer) for offer in offers},
+        "chains": [
+            _chain(chain, offered.get(chain.service)) for chain in scenario.chains
+        ],
         "planning": _planning(scenario.planning),
         "costs": scenario.costs and _fields(scenario.costs),
         "recovery": _recovery(scenario.recovery),
@@ -80,6 +79,9 @@ def _network(scenario: Scenario) -> dict[str, Any]:
         **_commonest("capacity_mbps", links),
     }
     implied = {**defaults, "position_estimated": False, "resources": {}}
+    if usual := _usual_resources(nodes):
+        defaults["resources"] = _plain(usual)
+        nodes = tuple(_without(node, usual) for node in nodes)
     network = {
         "defaults": defaults,
         "nodes": [_fields(node, implied) for node in nodes],
@@ -90,6 +92,20 @@ def _network(scenario: Scenario) -> dict[str, Any]:
     return network
 
 
+def _usual_resources(nodes: Sequence[Node]) -> dict[str, float]:
+    """The commonest amount of each resource that every node lists."""
+    return {
+        name: Counter(node.has(name) for node in nodes).most_common(1)[0][0]
+        for name in (nodes[0].resources if nodes else ())
+        if all(name in node.resources for node in nodes)
+    }
+
+
+def _without(node: Node, usual: Mapping[str, float]) -> Node:
+    own = {name: n for name, n in node.resources.items() if usual.get(name) != n}
+    return replace(node, resources=own)
+
+
 def _commonest(key: str, elements: Iterable[object]) -> dict[str, Any]:
     counts = Counter(getattr(element, key) for element in elements)
     return {key: _plain(counts.most_common(1)[0][0])} if counts else {}
@@ -97,8 +113,9 @@ def _commonest(key: str, elements: Iterable[object]) -> dict[str, Any]:
 
 def _service(offer: Offer) -> dict[str, Any]:
     data = _chain(offer.chain) | {"per_user_mbps": _plain(offer.per_user_mbps)}
-    keys = ("functions", "per_user_mbps", "max_latency_ms", *_TARGETS)
-    return {key: data[key] for key in keys if key in data}
+    if offer.return_per_user_mbps:
+        data["return_per_user_mbps"] = _plain(offer.return_per_user_mbps)
+    return {key: data[key] for key in Service.model_fields if key in data}
 
 
 def _arrivals(arrivals: Arrivals) -> dict[str, Any]:
@@ -114,13 +131,15 @@ def _arrivals(arrivals: Arrivals) -> dict[str, Any]:
     ) | {"mix": mix}
 
 
-def _chain(chain: Chain, services: Collection[str | None] = ()) -> dict[str, Any]:
+def _chain(chain: Chain, offered: Chain | None = None) -> dict[str, Any]:
+    """`offered` is what its service gives, where that is written too."""
     data = _fields(chain, _CHAIN_DEFAULTS)
     data.pop("segment_rates_mbps", None)
     if chain.service:
         data.setdefault("max_latency_ms", None)  # Or the service's budget would apply.
-    if chain.service in services:
-        data |= {key: None for key in _TARGETS if key not in data}
+    if offered:
+        rules = [k for k, none in _NO_RULES.items() if getattr(offered, k) != none]
+        data |= {key: None for key in (*_TARGETS, *rules) if key not in data}
     return data
 
 
@@ -142,7 +161,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Avoid):
         return _fields(value, vars(Avoid()))
     if isinstance(value, Mapping):
-        return {name: _plain(amount) for name, amount in value.items()}
+        return {name: _plain(amount) for name, amount in sorted(value.items())}
     if isinstance(value, float):
         return int(value) if value.is_integer() else float(value)
     if isinstance(value, (tuple, list)):

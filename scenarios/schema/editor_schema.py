@@ -7,11 +7,13 @@ from pydantic.json_schema import GenerateJsonSchema
 from scenarios.model.settings import UNLIMITED
 from scenarios.schema.field_keys import Fields
 from scenarios.schema.keys import ScenarioFile
+from scenarios.schema.workload_keys import AvoidEntry
 
 _WITH_UNIT = (
     r"^\s*([-+]?[0-9.,][0-9.,' ]*([eE][-+]?[0-9]+)?\s*\D*|(OC|STM)[- ]?[0-9]+c?)$"
 )
 _TEXT = {"type": "string"}
+_NAME = {"type": ["string", "number"]}
 # The short forms that the reader takes beside a key's full form.
 _SHORT_FORMS: dict[tuple[str, str], list[Any]] = {
     ("Network", "source"): [_TEXT],
@@ -20,6 +22,7 @@ _SHORT_FORMS: dict[tuple[str, str], list[Any]] = {
     **{
         ("Fields", name): [_TEXT, {"type": "array", "items": _TEXT}]
         for name in Fields.model_fields
+        if name != "resources"
     },
     ("ChainEntry", "functions"): [_TEXT],
     ("Service", "functions"): [_TEXT],
@@ -32,7 +35,14 @@ _SHORT_FORMS: dict[tuple[str, str], list[Any]] = {
             ("NodeEntry", "cores"),
             ("Defaults", "capacity_mbps"),
             ("LinkEntry", "capacity_mbps"),
+            ("LinkEntry", "reverse_capacity_mbps"),
         )
+    },
+    ("FunctionEntry", "hosts"): [_TEXT],
+    **{("AvoidEntry", name): [_TEXT] for name in AvoidEntry.model_fields},
+    **{
+        (model, "avoid"): [_TEXT, {"type": "array", "items": _NAME}]
+        for model in ("Service", "ChainEntry", "VisitEntry")
     },
     ("ChainEntry", "mode"): [
         {"const": 61, "description": "A bare 1:1, as a YAML 1.1 editor reads it."}
@@ -67,7 +77,18 @@ def scenario_schema() -> dict[str, Any]:
             **about,
         }
     nodes = models["Network"]["properties"]["nodes"]
-    nodes["items"] = {"anyOf": [nodes["items"], {"type": ["string", "number"]}]}
+    nodes["items"] = {"anyOf": [nodes["items"], _NAME]}
+    for model, key, forms in (
+        ("Defaults", "resources", [{"const": UNLIMITED}]),
+        ("NodeEntry", "resources", [{"const": UNLIMITED}]),
+        ("Fields", "resources", [_TEXT]),
+    ):
+        full = models[model]["properties"][key]
+        by_name = full.get("anyOf", [full])[0]
+        each = by_name["additionalProperties"]
+        by_name["additionalProperties"] = {"anyOf": [each, *forms]}
+    for key in ("functions", "per_user_mbps"):
+        models["Service"]["properties"][key].pop("default")  # It is a built-in one's.
     schema["properties"]["$schema"] = _TEXT | {"description": "Where this schema is."}
     return {
         "$schema": _AsTyped.schema_dialect,

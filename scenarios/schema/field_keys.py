@@ -5,9 +5,21 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
-from scenarios.files.values import DEGREES, HOURS, KM, MBPS, MS, PLAIN, SHARE, Unit
+from scenarios.files.values import (
+    DEGREES,
+    HOURS,
+    KM,
+    MBPS,
+    MS,
+    PLAIN,
+    SHARE,
+    Unit,
+    split_resource,
+)
 from scenarios.model.settings import Id, Section
-from scenarios.schema.sections import Heading, key
+from scenarios.schema.sections import Heading, besides_cores, key
+
+RESOURCE = "resources."
 
 
 def as_list(value: Any) -> Any:
@@ -36,6 +48,12 @@ def _check_unit(unit: Unit, held: Held) -> Held:
     raise ValueError(f"the unit {held.unit!r} does not convert to {unit.name}")
 
 
+def _check_resources(resources: dict[str, Held]) -> dict[str, Held]:
+    for name, held in besides_cores(resources).items():
+        _check_unit(split_resource(name)[1], held)
+    return resources
+
+
 Plain = Annotated[Held, AfterValidator(partial(_check_unit, PLAIN))]
 Rate = Annotated[Held, AfterValidator(partial(_check_unit, MBPS))]
 Time = Annotated[Held, AfterValidator(partial(_check_unit, MS))]
@@ -51,11 +69,15 @@ class Fields(Heading):
     a: Plain | None = key("One end of a link; the source of a demand or chain.")
     b: Plain | None = key("Its other end; the target of a demand or chain.")
     capacity_mbps: Rate | None = key("A link's capacity.")
+    reverse_capacity_mbps: Rate | None = key("Its capacity from b to a.")
     latency_ms: Time | None = key("A link's one-way delay.")
     round_trip_ms: Time | None = key("A link's round-trip time; half is its delay.")
     length_km: Length | None = key("A link's length.")
     risk_groups: Plain | None = key("The risk groups of a link or node.")
     cores: Plain | None = key("A node's CPU cores.")
+    resources: Annotated[dict[Id, Held], AfterValidator(_check_resources)] = key(
+        "A node's other resources, by their names.", {}
+    )
     processing_ms: Time | None = key("A node's time over one request.")
     lat: Angle | None = key("A node's latitude.")
     lon: Angle | None = key("A node's longitude.")
@@ -84,3 +106,13 @@ class Fields(Heading):
     min_availability: Fraction | None = key("A chain's share of time up.")
     scheme: Plain | None = key("A chain's protection in a mixed plan.")
     mode: Plain | None = key("A chain's protection mode.")
+    return_mbps: Rate | None = key("A chain's replies.")
+    priority: Plain | None = key("A chain's priority.")
+    avoid: Plain | None = key("The nodes and links that a chain avoids.")
+    avoid_nodes: Plain | None = key("The nodes alone.")
+    avoid_links: Plain | None = key("The links alone.")
+
+    def by_field(self) -> dict[str, Held]:
+        """What is declared, with a resource's field as `resources.NAME`."""
+        plain = {name: held for name, held in self if isinstance(held, Held)}
+        return plain | {f"{RESOURCE}{n}": held for n, held in self.resources.items()}

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from scenarios.files.values import MB, PLAIN
 from scenarios.limits import MAX_CHAINS
@@ -24,9 +24,15 @@ from scenarios.model.settings import (
     typed_in,
 )
 from scenarios.schema.arrival_keys import ArrivalsEntry
-from scenarios.schema.network_keys import Network
-from scenarios.schema.sections import Heading, key
+from scenarios.schema.network_keys import Defaults, Network
+from scenarios.schema.sections import Heading, Ids, Needs, key
 from scenarios.schema.workload_keys import ChainEntry, Service, Workload
+
+
+def _some(hosts: tuple[str, ...]) -> tuple[str, ...]:
+    if not hosts:
+        raise ValueError("names no node. Leave it out to let any node run the function")
+    return tuple(dict.fromkeys(hosts))
 
 
 class FunctionEntry(Section):
@@ -43,8 +49,10 @@ class FunctionEntry(Section):
     state_mb: Annotated[NonNegative, typed_in(MB)] = key(
         "Megabytes of state that move to a waking standby.", 0
     )
-    resources: dict[Id, Amount] = key("What one instance takes besides cores.", {})
-    hosts: tuple[Id, ...] | None = key("The only nodes that may run it.")
+    resources: Needs = key("What one instance takes besides cores.", {})
+    hosts: Annotated[Ids, AfterValidator(_some)] | None = key(
+        "The only nodes that may run it."
+    )
     processing_ms: Milliseconds | None = key("Its time for a request, on any host.")
 
     def resolved(self) -> Function:
@@ -61,7 +69,7 @@ class ScenarioFile(Heading):
     name: Id | None = key("Shown in reports; by default the file's name.")
     network: Network = Field(description="Nodes, links and risk groups.")
     functions: dict[Id, FunctionEntry] = key("Functions that differ from default.", {})
-    services: dict[Id, Service] = key("Services beside the built-in ones.", {})
+    services: dict[Id, Service] = key("More services, or changes to built-in ones.", {})
     chains: tuple[ChainEntry, ...] = Field(
         default=(), max_length=MAX_CHAINS, description="Chains, one by one."
     )
@@ -77,3 +85,12 @@ class ScenarioFile(Heading):
     arrivals: ArrivalsEntry | None = key("Chains that come and go in operation.")
     restoration: Restoration | None = key("In operation, place broken sides anew.")
     notes: tuple[str, ...] = key("Assumptions; or warnings, after `Warning: `.", ())
+
+    @property
+    def resource_names(self) -> tuple[str, ...]:
+        """Those that functions take or nodes have by default: columns may give them."""
+        holders: tuple[FunctionEntry | Defaults, ...] = (
+            *self.functions.values(),
+            self.network.defaults,
+        )
+        return tuple(dict.fromkeys(n for each in holders for n in each.resources))

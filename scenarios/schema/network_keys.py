@@ -17,7 +17,7 @@ from scenarios.model.settings import (
     typed_in,
 )
 from scenarios.schema.field_keys import Fields, as_list
-from scenarios.schema.sections import Heading, key
+from scenarios.schema.sections import Heading, Stocks, key
 
 EVERY_FILE = "*"
 
@@ -40,7 +40,7 @@ class Defaults(Section):
     latency_ms: Milliseconds = key(
         "Delay of a link with no latency, length or coordinates.", 1
     )
-    resources: dict[Id, Cores] = key("What a node has besides cores, by name.", {})
+    resources: Stocks = key("What a node has besides cores, by name.", {})
 
 
 class NodeEntry(Section):
@@ -54,7 +54,7 @@ class NodeEntry(Section):
     position_estimated: bool = key("The position is a guess from neighbours.", False)
     site_cost: Amount | None = key("Its own price for being active.")
     core_cost: Amount | None = key("Its own price for each core.")
-    resources: dict[Id, Cores] | None = key("What it has besides cores, by name.")
+    resources: Stocks | None = key("What it has besides cores, by name.")
 
     @model_validator(mode="before")
     @classmethod
@@ -90,8 +90,10 @@ class Network(Heading):
         "nsfnet, topohub:NAME, or files relative to this one.", ()
     )
     encoding: str | None = key("Code page of unmarked files, such as cp1250.")
-    reverse_links: Literal["auto", "merge", "keep"] = key(
-        "Whether a source's A-B and B-A are one link (merge) or two (keep).", "auto"
+    reverse_links: Literal["auto", "merge", "keep", "each-way"] = key(
+        "Whether a source's A-B and B-A are one link (merge), one with a capacity "
+        "for each direction (each-way), or two (keep).",
+        "auto",
     )
     fields: Fields = key("Which heading or attribute holds a field.", Fields())
     matrix: Annotated[dict[str, str], BeforeValidator(_for_every_file)] = key(

@@ -1,12 +1,23 @@
 """What the sections of a scenario file have in common."""
 
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from scenarios.model.settings import (
-    Section,
-)
+from scenarios.files.lists import read_ids
+from scenarios.model.scenario import CORES
+from scenarios.model.settings import Amount, Cores, Id, Section
+
+
+def besides_cores(resources: dict[str, Any]) -> dict[str, Any]:
+    if any(name.casefold() == CORES for name in resources):
+        raise ValueError("give `cores` as a key of its own, beside `resources`")
+    return resources
+
+
+Ids = Annotated[tuple[Id, ...], BeforeValidator(read_ids)]
+Needs = Annotated[dict[Id, Amount], AfterValidator(besides_cores)]
+Stocks = Annotated[dict[Id, Cores], AfterValidator(besides_cores)]
 
 
 def key(description: str, default: Any = None) -> Any:

@@ -2,15 +2,15 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from scenarios.files.lists import read_factors, read_steps
 from scenarios.files.values import MBPS, PLAIN
 from scenarios.limits import MAX_CHAINS, MAX_FUNCTIONS_PER_CHAIN
 from scenarios.model.settings import (
     Amount,
-    Availability,
     Count,
+    Fraction,
     Id,
     Mbps,
     Milliseconds,
@@ -20,7 +20,7 @@ from scenarios.model.settings import (
     Section,
     typed_in,
 )
-from scenarios.schema.sections import Heading, key
+from scenarios.schema.sections import Heading, Ids, key
 
 
 def _equal_shares(value: Any) -> Any:
@@ -42,27 +42,34 @@ Factors = Annotated[tuple[Factor, ...], BeforeValidator(read_factors)]
 Share = Annotated[float, Field(ge=1e-9), typed_in(PLAIN)]
 Mix = Annotated[dict[Id, Amount], BeforeValidator(_equal_shares)]
 Seed = Annotated[int, Field(ge=0), typed_in(PLAIN)]
-
-
 Priority = Annotated[int, typed_in(PLAIN)]
 ReturnMbps = Annotated[NonNegative, typed_in(MBPS)]
 
 
-class AvoidEntry(Section):
-    """What neither side of a chain may use."""
+class AvoidEntry(Heading):
+    """What neither side of a chain may use. A list alone is of `elements`."""
 
-    nodes: tuple[Id, ...] = key("Ids of nodes.", ())
-    links: tuple[Id, ...] = key("Ids of links.", ())
+    nodes: Ids = key("Ids of nodes.", ())
+    links: Ids = key("Ids of links.", ())
+    elements: Ids = key("Ids of either.", ())
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_list(cls, data: Any) -> Any:
+        return data if isinstance(data, dict | AvoidEntry) else {"elements": data}
 
 
 class Service(Section):
-    """A kind of traffic that chains can name."""
+    """A kind of traffic that chains can name.
 
-    functions: Functions = Field(description="The functions, in order.")
-    per_user_mbps: Mbps = Field(description="The rate of one user.")
+    It needs `functions` and `per_user_mbps`, unless it changes a built-in one.
+    """
+
+    functions: Functions = key("The functions, in order.", ())
+    per_user_mbps: Mbps = key("The rate of one user.", 1)
     max_latency_ms: Milliseconds | None = key("Latency budget; null: none.")
     max_outage_ms: Milliseconds | None = key("Longest acceptable switchover.")
-    min_availability: Availability | None = key("Share of time up: 0.9999 or 99.99%.")
+    min_availability: Fraction | None = key("Share of time up: 0.9999 or 99.99%.")
     scheme: Scheme | None = key("Its protection in a mixed plan.")
     return_per_user_mbps: ReturnMbps = key("The rate of one user's replies.", 0)
     priority: Priority = key("Higher chains are served and protected first.", 0)
@@ -82,7 +89,7 @@ class ChainEntry(Section):
     max_latency_ms: Milliseconds | None = key("Latency budget; null: none.")
     compression: Factors = key("A rate factor for each function.", ())
     max_outage_ms: Milliseconds | None = key("Longest acceptable switchover.")
-    min_availability: Availability | None = key("Share of time up: 0.9999 or 99.99%.")
+    min_availability: Fraction | None = key("Share of time up: 0.9999 or 99.99%.")
     scheme: Scheme | None = key("Its protection in a mixed plan.")
     mode: Annotated[Mode, BeforeValidator(_unspaced)] | None = key(
         "The protection mode that this chain always uses."
@@ -103,7 +110,7 @@ class Drawn(Heading):
     )
     fit: bool = key("Keep distances and rates within what the network can do.", False)
     total_mbps: Mbps | None = key("Scale all rates alike, so that they sum to this.")
-    max_utilisation: Annotated[float, Field(gt=0, le=1), typed_in(PLAIN)] | None = key(
+    max_utilisation: Fraction | None = key(
         "Scale rates down until two copies of each chain fill no link beyond this."
     )
     stretch_budgets: bool = key(

@@ -14,8 +14,9 @@ from scenarios.readers.built_in import SERVICES
 from scenarios.readers.raw_network import Names
 from scenarios.schema.arrival_keys import ArrivalsEntry, VisitEntry
 from scenarios.schema.keys import ScenarioFile
-from scenarios.schema.workload_keys import ChainEntry, Service
-from scenarios.workload.chains import build_chains, find_service
+from scenarios.schema.workload_keys import Service
+from scenarios.workload.chains import build_chains, check_rates
+from scenarios.workload.services import find_service, rate_of, service_chain
 from scenarios.workload.timetable import read_timetable
 
 MOST_ERLANGS = 1e6
@@ -24,6 +25,7 @@ MOST_ERLANGS = 1e6
 def resolve_arrivals(
     file: ScenarioFile,
     scenario: Scenario,
+    services: Mapping[str, Service],
     folder: Path,
     problems: Problems,
     place: Place,
@@ -31,11 +33,17 @@ def resolve_arrivals(
 ) -> Arrivals | None:
     """The file's arrivals on the scenario's network. Adds to the notes."""
     entry, place = file.arrivals, (*place, "arrivals")
-    services = {**SERVICES, **file.services}
     if entry is None:
         return None
     if not (entry.table or entry.chains):
-        return _stream(entry, scenario, services, problems, place)
+        stream = _stream(entry, scenario, services, problems, place)
+        avoided = {node for chain in stream.samples() for node in chain.avoid.nodes}
+        if avoided.intersection(stream.endpoints or avoided):
+            notes.append(
+                "An arrival that starts or ends at a node that its service avoids is "
+                "free to use that node. arrivals.endpoints can leave such nodes out."
+            )
+        return stream
     rows: list[tuple[Place | str, VisitEntry]] = [
         ((*place, "chains", index), row) for index, row in enumerate(entry.chains)
     ]
@@ -58,7 +66,7 @@ def _visits(
     for at, row in rows:
         if row.leave_s is not None and row.leave_s <= row.arrive_s:
             problems.add(at, "must leave after it arrives.")
-    chains = build_chains(rows, scenario.node_by_id, services, problems)
+    chains = build_chains(rows, scenario, services, problems)
     names = Names(set(scenario.chain_by_id))
     visits = (
         Visit(replace(chain, id=names.fresh(chain.id)), row.arrive_s, row.leave_s)
@@ -115,10 +123,9 @@ def _offers(
             problems.unknown(place, "service", name, services)
     offers = []
     for name in sorted(filter(shares.get, shares)):
-        asked = ChainEntry(
-            id=name, source="a", target="b", service=name, users=entry.users
-        )
-        at = within(place, name)
-        for chain in build_chains([(at, asked)], ("a", "b"), services, problems):
-            offers.append(Offer(shares[name], services[name].per_user_mbps, chain))
+        service = services[name]
+        chain = service_chain(name, service, rate_of(service, entry.users))
+        check_rates(chain, problems, within(place, name))
+        forth, back = service.per_user_mbps, service.return_per_user_mbps
+        offers.append(Offer(shares[name], forth, chain, back))
     return tuple(offers)

@@ -10,7 +10,6 @@ from scenarios.files.error_list import Problems, counted
 from scenarios.files.yaml_and_json import Place
 from scenarios.limits import MAX_CHAINS
 from scenarios.model.scenario import Chain, Scenario
-from scenarios.readers.built_in import SERVICES
 from scenarios.readers.fields.peaks import keep_peak_chains
 from scenarios.readers.fields.unused import check_declared
 from scenarios.readers.raw_network import Demand, Names, RawNetwork
@@ -18,7 +17,8 @@ from scenarios.readers.sources import read_raw_network
 from scenarios.schema.keys import ScenarioFile
 from scenarios.schema.network_keys import Network
 from scenarios.schema.workload_keys import Drawn, Service, Workload
-from scenarios.workload.chains import build_chains, check_rates, find_service
+from scenarios.workload.chains import build_chains, check_rates
+from scenarios.workload.services import find_service
 
 if TYPE_CHECKING:
     from scenarios.workload.generate import Generator
@@ -29,13 +29,14 @@ Traffic = TypeVar("Traffic", Chain, Demand)
 def gather_chains(
     file: ScenarioFile,
     scenario: Scenario,
+    services: Mapping[str, Service],
     draft: RawNetwork,
     folder: Path,
     problems: Problems,
     place: Place,
 ) -> tuple[Chain, ...]:
     """Those listed, a table's, the demands' and the generated. Adds to the notes."""
-    workload, services = file.workload, {**SERVICES, **file.services}
+    workload = file.workload
     gatherer = _Gatherer(scenario, services, problems, draft.notes)
     entries: list[Any] = [((*place, "chains", i), c) for i, c in enumerate(file.chains)]
     if workload.table:
@@ -44,7 +45,7 @@ def gather_chains(
         draft.headings |= table.headings
     # Only now has every file been read.
     check_declared(file.network, draft.headings, problems, (*place, "network"))
-    chains = build_chains(entries, scenario.node_by_id, services, problems)
+    chains = build_chains(entries, scenario, services, problems)
     listed = len(file.chains)
     chains[listed:] = gatherer.largest(
         chains[listed:], workload.limit, "table's chains"
@@ -92,12 +93,13 @@ class _Gatherer:
     def largest(
         self, traffic: list[Traffic], limit: int | None, what: str
     ) -> list[Traffic]:
-        """The `limit` highest rates, in their own order."""
+        """The `limit` highest rates, replies included, in their own order."""
         if limit is None or len(traffic) <= limit:
             return traffic
-        ranked = sorted(range(len(traffic)), key=lambda i: -traffic[i].rate_mbps)
+        sizes = [t.rate_mbps + getattr(t, "return_mbps", 0) for t in traffic]
+        ranked = sorted(range(len(traffic)), key=lambda i: -sizes[i])
         kept = [traffic[index] for index in sorted(ranked[:limit])]
-        share = sum(t.rate_mbps for t in kept) / sum(t.rate_mbps for t in traffic)
+        share = sum(sizes[index] for index in ranked[:limit]) / sum(sizes)
         self.notes.append(
             f"Only the largest {limit:,} of the {what} are used, out of "
             f"{len(traffic):,}; they carry {share:.0%} of the traffic."

@@ -16,8 +16,8 @@ from scenarios.model.topology import Topology
 from scenarios.readers.built_in import SERVICES
 from scenarios.readers.raw_network import Demand
 from scenarios.schema.workload_keys import Demands, Drawn, Generate, Service
-from scenarios.workload.chains import find_service, rate_of
 from scenarios.workload.matrix import Peers, fullest_link, gravity_matrix
+from scenarios.workload.services import find_service, rate_of, service_chain, times
 
 # A backup often runs two or three times as far as the shortest path.
 DETOUR_ALLOWANCE = 3
@@ -37,7 +37,8 @@ class Generator:
         self.topology = Topology(scenario)
         self.notes: list[str] = []
         self._own_budgets: set[int] = set()  # By position; these are never changed.
-        self._processing_ms = max(node.processing_ms for node in scenario.nodes)
+        self._excused = 0  # Chains with an end that their service avoids.
+        self._slowest_ms = max(node.processing_ms for node in scenario.nodes)
 
     def generate(self, settings: Generate) -> list[Chain]:
         """Chains between pairs of connected nodes."""
@@ -157,27 +158,37 @@ class Generator:
         if service.max_latency_ms is None:
             return True
         delay_ms = self.topology.delays_ms(source).get(target, 0)
-        processing_ms = self._processing_ms * len(service.functions)
+        processing_ms = self._processing_ms(service.functions)
         return DETOUR_ALLOWANCE * delay_ms + processing_ms <= service.max_latency_ms
 
     def _chain(self, name: str, demand: Demand, service_name: str | None) -> Chain:
         """What the demand says for itself beats the service."""
-        service = self.services[service_name] if service_name else None
-        budgets = (demand.max_latency_ms, service and service.max_latency_ms, math.inf)
-        return Chain(
-            id=name,
-            source=demand.source,
-            target=demand.target,
-            functions=service.functions if service else demand.functions or (),
-            rate_mbps=demand.rate_mbps,
-            max_latency_ms=next(ms for ms in budgets if isinstance(ms, float | int)),
-            max_outage_ms=service.max_outage_ms if service else None,
-            service=service_name,
-            min_availability=service.min_availability if service else None,
-            scheme=service.scheme if service else None,
-        )
+        if service_name:
+            kind = service_chain(
+                service_name, self.services[service_name], demand.rate_mbps
+            )
+        else:
+            functions, mbps = demand.functions or (), demand.rate_mbps
+            kind = Chain(
+                id="", source="", target="", functions=functions, rate_mbps=mbps
+            )
+        if demand.max_latency_ms is not None:
+            kind = replace(kind, max_latency_ms=demand.max_latency_ms)
+        chain = kind.between(name, demand.source, demand.target)
+        self._excused += chain.avoid != kind.avoid
+        return chain
+
+    def _processing_ms(self, functions: Sequence[str]) -> float:
+        """With each function at its own time, or else on the slowest node."""
+        own = [self.scenario.function(name).processing_ms for name in functions]
+        return self._slowest_ms * own.count(None) + sum(filter(None, own))
 
     def _finish(self, chains: list[Chain], settings: Drawn) -> list[Chain]:
+        if self._excused:
+            self.notes.append(
+                "Starting or ending at a node that their service avoids, and so free "
+                f"to use that node: {counted(self._excused, 'chain')}."
+            )
         if settings.compression == "random":
             rng = Random(f"{settings.seed}:compression")
             chains = [
@@ -220,7 +231,7 @@ class Generator:
         furthest_ms = max(delays)
         stretched, raised = [], {}
         for index, chain in enumerate(chains):
-            processing_ms = self._processing_ms * len(chain.functions)
+            processing_ms = self._processing_ms(chain.functions)
             budget_ms = math.ceil(DETOUR_ALLOWANCE * furthest_ms + processing_ms)
             if budget_ms > chain.max_latency_ms and index not in self._own_budgets:
                 chain = replace(chain, max_latency_ms=float(budget_ms))
@@ -255,15 +266,17 @@ class Generator:
         sources = {chain.source for chain in chains}
         parts = (p for p in self.topology.components if sources.intersection(p))
         reached = {node for part in parts for node in part}
-        capacities = (k.capacity_mbps for k in self.scenario.links if k.a in reached)
+        capacities = (k.least_mbps for k in self.scenario.links if k.a in reached)
         thinnest_mbps = min(capacities, default=math.inf)
-        room = thinnest_mbps / COPIES / sum(chain.rate_mbps for chain in chains)
+        share = self.scenario.planning.max_utilisation
+        need_mbps = sum(max(chain.rate_mbps, chain.return_mbps) for chain in chains)
+        room = thinnest_mbps * share / COPIES / need_mbps
         if room >= 1:
             return chains
-        scale = _rounded_down(room)
+        scale, part = _rounded_down(room), f"{share:.0%} of " if share < 1 else ""
         self.notes.append(
             f"Rates were multiplied by {scale:.2g}, so that two copies of every chain "
-            f"fit the thinnest link ({thinnest_mbps:,.10g} Mbit/s) together."
+            f"fit {part}the thinnest link ({thinnest_mbps:,.10g} Mbit/s) together."
         )
         return _scaled(chains, scale)
 
@@ -276,7 +289,11 @@ def _rounded_down(number: float) -> float:
 
 def _scaled(chains: Sequence[Chain], scale: float) -> list[Chain]:
     return [
-        replace(chain, rate_mbps=float(f"{chain.rate_mbps * scale:.12g}"))
+        replace(
+            chain,
+            rate_mbps=times(chain.rate_mbps, scale),
+            return_mbps=times(chain.return_mbps, scale),
+        )
         for chain in chains
     ]
 

@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import pairwise
 from random import Random
@@ -57,7 +57,7 @@ def _masses(scenario: Scenario, seed: int) -> dict[str, float]:
 
 def _widths(links: Collection[Link]) -> dict[str, float]:
     """Each link's capacity over the median; one with no limit counts as the median."""
-    known = {k.id: k.capacity_mbps for k in links if k.capacity_mbps < math.inf}
+    known = {k.id: k.least_mbps for k in links if k.least_mbps < math.inf}
     usual = median(known.values() or [1])
     return {link.id: known.get(link.id, usual) / usual for link in links}
 
@@ -67,6 +67,7 @@ def fullest_link(scenario: Scenario, chains: Sequence[Chain]) -> tuple[str, floa
 
     This is an estimate that ignores hosts. A copy takes the shortest route, with a
     link as long as it is thin, and the second avoids the first's links if it can.
+    Replies come back over the same links.
     """
     widths, graph = _widths(scenario.links), nx.Graph()
     for link in scenario.links:
@@ -74,25 +75,31 @@ def fullest_link(scenario: Scenario, chains: Sequence[Chain]) -> tuple[str, floa
         for end in (link.a, link.b):
             graph.add_edge(end, (link.id,), weight=1 / widths[link.id])
     graph.add_nodes_from(scenario.node_by_id)
-    loads: Counter[tuple[str, str]] = Counter()
+    loads: defaultdict[tuple[str, str], float] = defaultdict(float)
+    links = scenario.link_by_id
     for chain in chains:
         first = _crossings(graph, chain, ())
         second = _crossings(graph, chain, {(name,) for _, name in first})
-        loads.update(dict.fromkeys({*first, *second}, chain.rate_mbps))
+        for node, name in {*first, *second}:
+            loads[node, name] += chain.rate_mbps
+            loads[links[name].other_end(node), name] += chain.return_mbps
     shares = (
-        (name, mbps / scenario.link_by_id[name].capacity_mbps)
-        for (_, name), mbps in sorted(loads.items())
+        (name, mbps / links[name].capacity_from(node))
+        for (node, name), mbps in sorted(loads.items())
     )
     return max(shares, key=lambda share: share[1], default=("", 0))
 
 
 def _crossings(
-    graph: nx.Graph, chain: Chain, avoided: Collection[tuple[str]]
+    graph: nx.Graph, chain: Chain, used: Collection[tuple[str]]
 ) -> list[tuple[str, str]]:
     """Each link of the shortest route, after the node that it is entered from."""
+    barred = {*chain.avoid.nodes, *((name,) for name in chain.avoid.links)}
 
-    def weight(a: object, b: object, edge: dict[str, float]) -> float:
-        return edge["weight"] * (_REUSE_PENALTY if a in avoided or b in avoided else 1)
+    def weight(a: object, b: object, edge: dict[str, float]) -> float | None:
+        if a in barred or b in barred:
+            return None
+        return edge["weight"] * (_REUSE_PENALTY if a in used or b in used else 1)
 
     try:
         _, path = nx.bidirectional_dijkstra(graph, chain.source, chain.target, weight)

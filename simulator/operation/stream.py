@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import accumulate, count
 from random import Random
 from typing import NamedTuple
@@ -46,7 +45,7 @@ def _poisson(scenario: Scenario, arrivals: Arrivals, stream: str) -> Iterator[Ar
         source = target = rng.choice(sources)
         while target == source:
             target = rng.choice(peers[source])
-        chain = replace(kind, id=f"{kind.id}+{number}", source=source, target=target)
+        chain = kind.between(f"{kind.id}+{number}", source, target)
         start = round(max(0.0, hours) * NS_PER_HOUR)
         yield Arrival(chain, start, start + round(stay_hours * NS_PER_HOUR))
 

@@ -74,12 +74,31 @@ def _rows(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "risk groups", f"{facts['risk_groups']:,}"
     traffic = f", carrying {facts['traffic_mbps']:,.10g} Mbit/s"
     yield "chains", f"{facts['chains']:,}{traffic if facts['chains'] else ''}"
+    yield from _rule_rows(facts)
     if plan := facts.get("plan"):
         yield "scheme", f"{plan['scheme']}, {plan['status'] or 'with no stated status'}"
         yield "active", counted(plan["active_nodes"], "node")
         yield "planned", counted(plan["planned"], "chain")
         yield "at risk", f"{plan['with_single_points']:,} with single points of failure"
         yield "unserved", f"{plan['unserved']:,}"
+
+
+def _rule_rows(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    if mbps := facts.get("return_mbps"):
+        yield "replies", f"{mbps:,.10g} Mbit/s"
+    if levels := facts.get("priorities"):
+        yield "priorities", listed([str(level) for level in levels], 8)
+    if count := facts.get("avoiding_chains"):
+        yield "avoid", f"{counted(count, 'chain')} must avoid some nodes or links"
+    for name, total in facts.get("resources", {}).items():
+        amount = total if total == UNLIMITED else f"{total:,.10g} in all"
+        yield "resource", f"{name}: {amount}"
+    for name, hosts in facts.get("function_hosts", {}).items():
+        yield "hosts", f"{name} only on {listed(hosts)}"
+    if count := facts.get("asymmetric_links"):
+        yield "asymmetric", f"{counted(count, 'link')} with another capacity back"
+    if share := facts.get("max_utilisation"):
+        yield "reservable", f"{100 * share:g}% of a link or a function"
 
 
 def _span(facts: dict[str, Any], key: str, unit: str) -> str:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
-from scenarios.files.lists import read_factors, read_steps
+from scenarios.files.lists import read_amounts, read_factors, read_ids, read_steps
 from scenarios.files.sizes import check_count
 from scenarios.files.values import (
     HOURS,
@@ -18,8 +18,9 @@ from scenarios.files.values import (
     clean_text,
     decimal_mark,
     read_id,
+    split_resource,
 )
-from scenarios.readers.fields.headings import WORSE, Heading, squashed
+from scenarios.readers.fields.headings import WORSE, Heading, squashed, unit_of
 from scenarios.readers.fields.records import (
     Quantity,
     Reading,
@@ -30,18 +31,21 @@ from scenarios.readers.fields.records import (
 from scenarios.readers.fields.risk_names import RiskNames
 from scenarios.readers.fields.unused import note_unused
 from scenarios.readers.fields.vocabulary import (
-    FIELDS,
     FIGURES,
+    PRIORITY_WORDS,
     YES_OR_NO,
     Kind,
 )
 from scenarios.readers.raw_network import RawNetwork
-from scenarios.schema.field_keys import as_list
+from scenarios.schema.field_keys import RESOURCE, as_list
+from scenarios.schema.sections import besides_cores
 
 _MEASURES = (MBPS, MS, KM, HOURS)
-_MAY_BE_ENDLESS = ("cores", "capacity_mbps", "max_latency_ms", "mttf_hours")
-_MAY_BE_NONE = ("functions", "compression", "reverse_id")
-_ABOVE_ZERO = ("capacity_mbps", "mttf_hours", "repair_hours", "availability")
+_CAPACITIES = ("capacity_mbps", "reverse_capacity_mbps")
+_AVOIDED = {"avoid": "elements", "avoid_nodes": "nodes", "avoid_links": "links"}
+_MAY_BE_ENDLESS = ("cores", *_CAPACITIES, "max_latency_ms", "mttf_hours", RESOURCE)
+_MAY_BE_NONE = ("functions", "compression", "reverse_id", "resources", *_AVOIDED)
+_ABOVE_ZERO = (*_CAPACITIES, "mttf_hours", "repair_hours", "availability")
 _ANSWERS = {"1": "yes", "1.0": "yes", "0": "no", "0.0": "no"}
 _RANGES = {"lat": (-90, 90), "lon": (-180, 360)}
 # No link carries a million Mbit/s and more throughout; many files count in bit/s.
@@ -111,9 +115,13 @@ def _preferred(given: list[Heading]) -> Iterator[Heading]:
 
 def _is_false_friend(heading: Heading, records: Sequence[Record]) -> bool:
     """A column such as `Availability` that holds words, not figures."""
-    if heading.field not in FIGURES or heading.declared:
+    if heading.field not in (*FIGURES, "priority", "resources") or heading.declared:
         return False
     cells = (str(r.cells[heading.text]) for r in records if heading.text in r.cells)
+    if heading.field == "resources":
+        return not any(re.search(r"[=:]\s*([0-9]|unlimited)", cell) for cell in cells)
+    if heading.field == "priority":
+        cells = (str(PRIORITY_WORDS.get(squashed(cell), cell)) for cell in cells)
     return not any(re.match(r"\s*[-+.,]?[0-9](?![0-9]*[x/]7)", cell) for cell in cells)
 
 
@@ -139,7 +147,11 @@ def _set(fields: dict[str, Any], key: str, value: Any) -> None:
 
 
 def _converted(fields: dict[str, Any]) -> dict[str, Any]:
-    """Two fields are only other ways to give one."""
+    """Some fields are only other ways to give one, or parts of one."""
+    for key in [key for key in fields if key.startswith(RESOURCE)]:
+        fields.setdefault("resources", {})[key.removeprefix(RESOURCE)] = fields.pop(key)
+    if not fields.keys().isdisjoint(_AVOIDED):
+        fields["avoid"] = {part: fields.pop(k, ()) for k, part in _AVOIDED.items()}
     if "round_trip_ms" in fields:
         fields.setdefault("latency_ms", fields.pop("round_trip_ms") / 2)
     if "unavailability" in fields:
@@ -159,7 +171,7 @@ class _CellReader:
         notes: list[str],
     ) -> None:
         self.mark, self.proven = mark, _proven_marks(records, headings, kind)
-        self.units = {h.text: FIELDS[kind][h.field].unit for h in headings}
+        self.units = {h.text: unit_of(h.field, kind) for h in headings}
         texts = {squashed(t): t for t in {t for r in records for t in r.cells}}
         self.unit_columns = {
             text: texts[name]
@@ -180,6 +192,7 @@ class _CellReader:
         risky = [h.text for h in headings if h.field == "risk_groups"]
         self.risks = RiskNames(_bare(r.cells.get(t)) for t in risky for r in records)
         notes += self.risks.warnings()
+        notes += [_ranking(h, records) for h in headings if h.field == "priority"]
 
     def _row_unit(self, heading: Heading, row: Mapping[str, Any]) -> str | None:
         """The unit in a column such as `Distance unit`."""
@@ -194,15 +207,22 @@ class _CellReader:
         value, unit = row[heading.text], self.units[heading.text]
         if heading.field == "risk_groups":
             return self.risks.read(_bare(value))
+        if heading.field == "resources":
+            return {
+                name: self._number(amount, split_resource(name)[1], RESOURCE, None)
+                for name, amount in besides_cores(read_amounts(str(value))).items()
+            }
         if unit is None:
             return _text(_bare(value), heading)
+        if heading.field == "priority":
+            value = PRIORITY_WORDS.get(squashed(str(value)), value)
         bare = self._row_unit(heading, row) or self.bare[heading.text]
-        if isinstance(value, Quantity) and unit in _MEASURES:
+        if isinstance(value, Quantity) and _is_measure(unit, heading):
             bare, value = value.spelling, value.shown
         return self._number(_bare(value), unit, heading.field, bare)
 
     def _number(self, value: Any, unit: Unit, key: str, bare: str | None) -> float:
-        if key in _MAY_BE_ENDLESS and is_endless(value):
+        if key.startswith(_MAY_BE_ENDLESS) and is_endless(value):
             return math.inf
         mark = self.mark
         if not isinstance(value, str):
@@ -216,6 +236,20 @@ class _CellReader:
         return number
 
 
+def _is_measure(unit: Unit, heading: Heading) -> bool:
+    return unit in _MEASURES or (heading.field.startswith(RESOURCE) and unit != PLAIN)
+
+
+def _ranking(heading: Heading, records: Sequence[Record]) -> str:
+    """Many lists count from 1 for the most urgent, so say how this one was read."""
+    cells = {squashed(str(record.cells.get(heading.text))) for record in records}
+    words = [f"{word} is {n}" for word, n in PRIORITY_WORDS.items() if word in cells]
+    return (
+        f"Under {heading.text!r}, a higher number is served first"
+        f"{''.join(f'; {each}' for each in words)}."
+    )
+
+
 def _bare(value: Any) -> Any:
     return value.number if isinstance(value, Quantity) else value
 
@@ -223,7 +257,7 @@ def _bare(value: Any) -> Any:
 def _proven_marks(
     records: Sequence[Record], headings: Sequence[Heading], kind: Kind
 ) -> set[DecimalMark]:
-    numeric = [h.text for h in headings if FIELDS[kind][h.field].unit]
+    numeric = [h.text for h in headings if unit_of(h.field, kind)]
     values = {
         value
         for record in records
@@ -238,7 +272,7 @@ def _bare_unit(
 ) -> str | None:
     """The unit of a column's bare numbers; a note says so if its heading does not."""
     is_share = heading.field == "availability"
-    if heading.spelling or unit is None or not (is_share or unit in _MEASURES):
+    if heading.spelling or unit is None or not (is_share or _is_measure(unit, heading)):
         return heading.spelling
     if heading.implied and not heading.implied.reason:
         return heading.implied.spelling
@@ -267,7 +301,7 @@ def _check_range(key: str, number: float, value: Any) -> None:
         least, most = _RANGES[key]
         if not least <= number <= most:
             raise ValueError(f"must be from {least} to {most} degrees, not {value}")
-    elif number < 0:
+    elif number < 0 and key != "priority":
         raise ValueError(f"must not be negative, as {value} is")
     elif number == 0 and key in _ABOVE_ZERO:
         raise ValueError("must be above 0; leave it empty to use the default")
@@ -281,6 +315,8 @@ def _text(value: Any, heading: Heading) -> Any:
     key = heading.field
     if key == "functions":
         return tuple(map(read_id, as_list(read_steps(value))))
+    if key in _AVOIDED:
+        return tuple(map(read_id, read_ids(value)))
     if key == "compression":
         return read_factors(value)
     if key == "time":

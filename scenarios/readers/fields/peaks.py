@@ -8,6 +8,7 @@ from scenarios.files.error_list import counted
 from scenarios.readers.raw_network import Demand, RawNetwork
 
 Row = TypeVar("Row")
+_SIZES = ("rate_mbps", "return_mbps", "users")
 
 
 class _Sample(NamedTuple):
@@ -35,9 +36,9 @@ def keep_peak_chains(draft: RawNetwork) -> None:
         return
     samples = [
         _Sample(
-            tuple(item for item in entry if item[0] not in ("rate_mbps", "users")),
+            tuple(item for item in entry if item[0] not in _SIZES),
             draft.chain_times.get(place, ()),
-            entry.rate_mbps or entry.users or 0,
+            (entry.rate_mbps or entry.users or 0) + (entry.return_mbps or 0),
         )
         for place, entry in draft.chains
     ]

@@ -17,7 +17,7 @@ from scenarios.readers.fields.headings import (
     is_spelt,
 )
 from scenarios.readers.fields.status import says_out_of_use
-from scenarios.readers.fields.vocabulary import FIELDS, Kind
+from scenarios.readers.fields.vocabulary import FIELDS, SELDOM_GIVEN, Kind
 from scenarios.readers.raw_network import RawNetwork
 from scenarios.schema.network_keys import EVERY_FILE, Network
 
@@ -60,7 +60,8 @@ def note_unused(
         )
     if rest := [text for text in unused if text not in guesses]:
         note = f"{what} not used: {quoted(rest)}."
-        if not guesses and (absent := [k for k in lacking if k not in used.values()]):
+        absent = [k for k in lacking if k not in (*used.values(), *SELDOM_GIVEN)]
+        if not guesses and absent:
             example = _line({"HEADING": absent[0]})
             note += f" To use one, add under network, for example: {example}"
         draft.notes.append(note)
@@ -162,12 +163,12 @@ def check_declared(
     for key, name in (*files, ("demands_from", network.demands_from)):
         if name is not None and name not in network.source:
             problems.unknown((*place, key), "source", name, network.source)
-    for key, held in network.fields:
-        for name in (held and held.heading) or ():
+    for key, held in network.fields.by_field().items():
+        for name in held.heading or ():
             if not any(is_spelt(text, name) for text in seen):
                 near = closest(name, seen)
                 problems.add(
-                    (*place, "fields", key),
+                    (*place, "fields", *key.split(".", 1)),
                     f"no file has a heading or attribute {name!r}."
                     + (f" Did you mean {near!r}?" if near else ""),
                 )

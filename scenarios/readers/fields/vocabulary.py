@@ -88,7 +88,11 @@ FIGURES = {
     "unavailability": Meaning("unavailability unav", SHARE),
 }
 # These may be in a table of anything, or be its values, so they do not tell its kind.
-UNTELLING = frozenset(("status", "time", "reverse_id"))
+UNTELLING = frozenset(("status", "time", "reverse_id", "priority", "resources"))
+# Most files have no need of these, so they are no example of a field to declare.
+SELDOM_GIVEN = ("return_mbps", "priority", "avoid")
+# A bare number of the first is in the unit that a heading of the second states.
+SAME_UNIT = {"reverse_capacity_mbps": "capacity_mbps", "return_mbps": "rate_mbps"}
 
 FIELDS: Mapping[Kind, Mapping[str, Meaning]] = {
     "link": {
@@ -101,6 +105,7 @@ FIELDS: Mapping[Kind, Mapping[str, Meaning]] = {
             MBPS,
             "cap capac bandw bw speed rate bps kbps mbps gbps throughput",
         ),
+        "reverse_capacity_mbps": Meaning("", MBPS),
         "latency_ms": Meaning(
             "latency delay linklatency linkdelay propagationdelay onewaydelay "
             "onewaylatency",
@@ -130,6 +135,7 @@ FIELDS: Mapping[Kind, Mapping[str, Meaning]] = {
             PLAIN,
             "core cores cpu cpus vcpu vcpus cap capac comput",
         ),
+        "resources": Meaning("resources"),
         "processing_ms": Meaning(
             "processing processingtime processingdelay", MS, "proc process delay"
         ),
@@ -166,6 +172,21 @@ FIELDS: Mapping[Kind, Mapping[str, Meaning]] = {
             "avail uptime",
         ),
         "scheme": Meaning("scheme protectionscheme"),
+        "return_mbps": Meaning(
+            "return returnrate returntraffic returnbandwidth returnbw replies reply "
+            "replyrate replytraffic reverserate reversetraffic reversebandwidth",
+            MBPS,
+            "return reply replies reverse response upstream downstream",
+        ),
+        "priority": Meaning("priority prio", PLAIN, "prio priority preced"),
+        "avoid": Meaning("avoid avoids mustavoid", clues="avoid exclu forbid"),
+        "avoid_nodes": Meaning(
+            "avoidnodes avoidnode avoidsites avoidsite excludenodes excludednodes "
+            "excludesites excludedsites nodestoavoid sitestoavoid"
+        ),
+        "avoid_links": Meaning(
+            "avoidlinks avoidlink excludelinks excludedlinks linkstoavoid"
+        ),
         "time": _TIME,
     },
     "demand": {
@@ -235,6 +256,14 @@ def _words(text: str) -> frozenset[str]:
 
 
 # With one of these in it, a heading gives a link's measure in one direction.
-DIRECTIONS = _words("fwd bkwd forward backward reverse east west")
+BACKWARDS = _words("bkwd backward west")
+REVERSE = _words("reverse rev return")
+DIRECTIONS = _words("fwd forward east") | BACKWARDS | REVERSE
+# Other words for what a resource's name says that it is of.
+RESOURCE_WORDS = (_words("memory ram mem"), _words("storage disk hd hdd"))
+PRIORITY_WORDS = {
+    **{"platinum": 4, "gold": 3, "silver": 2, "bronze": 1, "besteffort": 0},
+    **{"critical": 2, "high": 1, "medium": 0, "normal": 0, "low": -1},
+}
 FORWARDS_ONLY = _words("ila fused")
 NO_LIMIT = _words("unlimited inf +inf infinity \u221e")

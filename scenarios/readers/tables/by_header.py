@@ -11,11 +11,11 @@ from pydantic import ValidationError
 from scenarios.files.error_list import Problems, counted, listed
 from scenarios.files.notes import warning
 from scenarios.readers.fields.columns import read_records
-from scenarios.readers.fields.headings import GATHERED, WORSE, Heading
+from scenarios.readers.fields.headings import GATHERED, WORSE, Heading, unit_of
 from scenarios.readers.fields.peaks import peak_demands
 from scenarios.readers.fields.positions import NOT_DEGREES, on_the_globe, point
 from scenarios.readers.fields.records import Reading, Record, is_blank
-from scenarios.readers.fields.vocabulary import DIRECTIONS, FIELDS, Dialect, Kind
+from scenarios.readers.fields.vocabulary import DIRECTIONS, Dialect, Kind
 from scenarios.readers.raw_network import RawLink, RawNetwork, RawNode
 from scenarios.readers.tables.grids import Grid, Unreadable, is_aside, numbered
 from scenarios.readers.tables.headers import Header
@@ -151,7 +151,7 @@ def _headings(grid: Grid, header: Header, reading: Reading) -> tuple[list[str], 
         index: f"{heading} ({cell.strip('()[]')})"
         for index, (heading, cell) in enumerate(zip(headings, below, strict=False))
         if (known := reading.vocabulary.recognise(heading, header.kind))
-        and (unit := FIELDS[header.kind][known.field].unit)
+        and (unit := unit_of(known.field, header.kind))
         and unit.factor(cell.strip("()[]"))
     }
     if below and len(units) == sum(cell not in ("", "-") for cell in below):

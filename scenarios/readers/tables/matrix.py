@@ -63,18 +63,23 @@ def add_matrix(draft: RawNetwork, grid: Grid, matrix: Matrix, reading: Reading) 
         elif a != b:
             listed_links.append(RawLink(a=a, b=b, place=place, **fields))
     if key != "rate_mbps":
-        links = _two_way(listed_links, key, draft.notes)
+        both = key == "capacity_mbps" and reading.vocabulary.each_way
+        links = _two_way(listed_links, key, draft.notes, keep_both=both)
         draft.matrices.append(LinkMatrix(grid.origin, key, names, links))
 
 
-def _two_way(cells: list[RawLink], key: str, notes: list[str]) -> list[RawLink]:
+def _two_way(
+    cells: list[RawLink], key: str, notes: list[str], *, keep_both: bool
+) -> list[RawLink]:
     """One link for each pair, whichever side of the diagonal has its value."""
     links: dict[frozenset[str], RawLink] = {}
     uneven = False
     for cell in cells:
         link = links.setdefault(frozenset((cell.a, cell.b)), cell)
         values = {vars(link).get(key), vars(cell).get(key)} - {None}
-        if len(values) > 1:
+        if len(values) > 1 and keep_both:
+            link.reverse_capacity_mbps = cell.capacity_mbps
+        elif len(values) > 1:
             setattr(link, key, WORSE[key](values))
             uneven = True
     if uneven:
