@@ -114,10 +114,12 @@ class Function:
         """The fewest instances that serve so many requests, entering at this rate."""
         if requests < 0.5:
             return 0
-        by_count = math.ceil(round(requests) / (self.max_requests or math.inf))
-        # A sum of rates may land a hair past a throughput that it meets exactly.
-        by_rate = math.ceil(mbps / (self.throughput_mbps or math.inf) * (1 - 1e-9))
-        return max(1, by_count, by_rate)
+        most, throughput = self.max_requests, self.throughput_mbps
+        count = math.ceil(round(requests) / most) if most else 1
+        if throughput and mbps > count * throughput:
+            # A sum of rates may land a hair past a throughput that it meets exactly.
+            count = math.ceil(mbps / throughput * (1 - 1e-9))
+        return count or 1
 
 
 @dataclass(frozen=True, kw_only=True)

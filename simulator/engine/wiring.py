@@ -78,21 +78,30 @@ class SpanWiring(NamedTuple):
     backup: Route | None
 
 
-class _Leg(NamedTuple):
-    """A segment's path, from its first node, and the rate each way along it."""
-
-    start: str
-    links: tuple[str, ...]
-    rate_mbps: float
-    return_mbps: float
+# A segment's first node and its links, then the rate along them and that of replies.
+_Leg = tuple[str, tuple[str, ...], float, float]
+# A function of one copy, its node, and the rate that enters it from both sides.
+_Request = tuple[str, str, float]
 
 
-class _Request(NamedTuple):
-    """One function of one copy, and the rate that enters it from both sides."""
+class _Station(NamedTuple):
+    """A function on a node, as a side meets it. It wakes off site, or else on site."""
 
-    function: str
-    node: str
-    rate_mbps: float
+    requests: int
+    throughput: int | None
+    processing_ms: float
+    wakes_ns: tuple[int, ...]
+    broken_by: frozenset[Failure]
+
+
+class _Rounded(dict[float, float]):
+    """Each rate as the nearest multiple of a quantum."""
+
+    def __init__(self, quantum: float) -> None:
+        self._quantum = quantum
+
+    def __missing__(self, mbps: float) -> float:
+        return self.setdefault(mbps, round(mbps / self._quantum) * self._quantum)
 
 
 class Wiring:
@@ -121,10 +130,10 @@ class Wiring:
         self.functions: dict[tuple[str, str, bool], int] = {}
         self.throughputs: dict[tuple[str, str, bool], int] = {}
         self._shared: dict[frozenset[Failure], frozenset[Failure]] = {}
-        self._needs: dict[tuple[str, str, bool], tuple[Failure, ...]] = {}
+        self._stations: dict[tuple[str, str, bool], _Station] = {}
         self._hops = self._index_hops()
         self._steps: dict[int, tuple[Step, ...]] = {}
-        self._quantum = _quantum(plan, more_mbps)
+        self._exact = _Rounded(_quantum(plan, more_mbps))
         self.spans = [
             SpanWiring(index, *span)
             for index, placed in enumerate(plan.chains)
@@ -163,7 +172,7 @@ class Wiring:
             return
         spares, requests = backup and _legs(chain, backup), _requests(chain, primary)
         for index, leg in enumerate(_legs(chain, primary)):
-            if leg.links:
+            if primary.segments[index]:
                 spare = self._route([spares[index]], []) if spares else None
                 yield intern(f"segment-{index}"), self._route([leg], []), spare
             if request := requests[index : index + 1]:
@@ -187,22 +196,20 @@ class Wiring:
         uses: dict[int, float] = defaultdict(float)
         causes: set[Failure] = set()
         passed: list[int] = []
-        delay_ms = sum(self._walk(leg, uses, causes, passed) for leg in legs)
-        recovery = self.scenario.recovery
-        sync_mbps = recovery.onsite_sync_mbps if on_site else recovery.offsite_sync_mbps
-        requests, wake_ms = [], 0.0
+        delay_ms = self._walk(legs, uses, causes, passed)
+        requests, processing_ms, wake_ns = [], 0.0, 0
         for name, node, rate_mbps in placed:
-            requests.append(self._function_resource(name, node, standby))
-            uses[requests[-1]] += 1
-            if (name, node, standby) in self.throughputs:
-                passed.append(self.throughputs[name, node, standby])
-                uses[passed[-1]] += self._exact(rate_mbps)
-            causes.update(self._needs[name, node, standby])
-            function = self.scenario.function(name)
-            move_ms = 1000 * function.state_mb * MBIT_PER_MB / sync_mbps
-            wake_ms = max(wake_ms, function.activation_ms + move_ms)
-        processing_ms = sum(self.resources[r].processing_ms for r in requests)
-        broken_by = frozenset(causes)
+            served, intake, own_ms, wakes_ns, needs = self._station(name, node, standby)
+            requests.append(served)
+            uses[served] += 1
+            if intake is not None:
+                passed.append(intake)
+                uses[intake] += self._exact[rate_mbps]
+            causes |= needs
+            processing_ms += own_ms
+            if wakes_ns[on_site] > wake_ns:
+                wake_ns = wakes_ns[on_site]
+        broken_by, recovery = frozenset(causes), self.scenario.recovery
         steps = self._steps_of(legs, requests, on_site) if recovery.probes else ()
         return Route(
             resources=tuple(uses),
@@ -210,7 +217,7 @@ class Wiring:
             requests=tuple(requests),
             delay_ms=delay_ms,
             latency_ms=delay_ms + processing_ms,
-            wake_ns=nanoseconds(wake_ms),
+            wake_ns=wake_ns,
             on_site=on_site,
             broken_by=self._shared.setdefault(broken_by, broken_by),
             queues=tuple(passed) if self.scenario.queues else (),
@@ -225,11 +232,10 @@ class Wiring:
         if on_site:
             return (self._steps[requests[0]][0]._replace(latency_ns=0),)
         steps: list[Step] = []
-        for leg, request in zip_longest(legs, requests):
-            node = leg.start
-            if leg.links and not steps:
+        for (node, links, _, _), request in zip_longest(legs, requests):
+            if links and not steps:
                 steps.append(Step(0, self.site_failures[node]))
-            for link in leg.links:
+            for link in links:
                 resource, node, hop_ms, _ = self._hops[link, node]
                 if resource not in self._steps:
                     self._steps[resource] = (
@@ -242,45 +248,53 @@ class Wiring:
         return tuple(steps)
 
     def _walk(
-        self, leg: _Leg, uses: dict[int, float], causes: set[Failure], passed: list[int]
+        self,
+        legs: Sequence[_Leg],
+        uses: dict[int, float],
+        causes: set[Failure],
+        passed: list[int],
     ) -> float:
-        """Add a segment's load, links and causes of failure, and return its delay."""
-        rate, replies = self._exact(leg.rate_mbps), self._exact(leg.return_mbps)
-        node, delay_ms = leg.start, 0.0
-        for link in leg.links:
-            if (link, node) not in self._hops:
-                raise InputError(f"plan: link {link!r} does not leave node {node!r}.")
-            resource, node, hop_ms, hop_causes = self._hops[link, node]
-            uses[resource] += rate
-            if replies:
-                uses[resource ^ 1] += replies
-            passed.append(resource)
-            delay_ms += hop_ms
-            causes |= hop_causes
-        return delay_ms
+        """Add the segments' load, links and causes of failure; return their delay."""
+        hops, exact, total_ms = self._hops, self._exact, 0.0
+        for node, links, rate_mbps, return_mbps in legs:
+            delay_ms = 0.0
+            for link in links:
+                if (hop := hops.get((link, node))) is None:
+                    raise InputError(
+                        f"plan: link {link!r} does not leave node {node!r}."
+                    )
+                resource, node, hop_ms, hop_causes = hop
+                uses[resource] += exact[rate_mbps]
+                if return_mbps:
+                    uses[resource ^ 1] += exact[return_mbps]
+                passed.append(resource)
+                delay_ms += hop_ms
+                causes |= hop_causes
+            total_ms += delay_ms
+        return total_ms
 
-    def _exact(self, rate_mbps: float) -> float:
-        return round(rate_mbps / self._quantum) * self._quantum
+    def _station(self, name: str, node: str, standby: bool) -> _Station:
+        key = name, node, standby
+        return self._stations.get(key) or self._add_station(*key)
 
-    def _function_resource(self, name: str, node: str, standby: bool) -> int:
-        if (name, node, standby) not in self.functions:
-            self._add_function(name, node, standby)
-        return self.functions[name, node, standby]
-
-    def _add_function(self, name: str, node: str, standby: bool) -> None:
+    def _add_station(self, name: str, node: str, standby: bool) -> _Station:
+        key, indices = (name, node, standby), (self.functions, self.throughputs)
+        for index, resource in zip(indices, self._sized(*key), strict=False):
+            index[key] = len(self.resources)
+            self.resources.append(resource)
         own = [] if standby else [Failure("vnf", f"{name}@{node}")]
         needs = (*self.site_failures[node], Failure("host", node), *own)
-        self._needs[name, node, standby] = needs
-        indices, sized = (
-            (self.functions, self.throughputs),
-            self._sized(name, node, standby),
+        requests, ms = self.functions[key], self.scenario.processing_ms(name, node)
+        self._steps[requests] = (Step(nanoseconds(ms), needs, function=requests),)
+        function, recovery = self.scenario.function(name), self.scenario.recovery
+        state_kbit = 1000 * function.state_mb * MBIT_PER_MB
+        wakes_ns = tuple(
+            nanoseconds(function.activation_ms + state_kbit / sync_mbps)
+            for sync_mbps in (recovery.offsite_sync_mbps, recovery.onsite_sync_mbps)
         )
-        for index, resource in zip(indices, sized, strict=False):
-            index[name, node, standby] = len(self.resources)
-            self.resources.append(resource)
-        requests = self.functions[name, node, standby]
-        processing_ns = nanoseconds(self.resources[requests].processing_ms)
-        self._steps[requests] = (Step(processing_ns, needs, function=requests),)
+        intake = self.throughputs.get(key)
+        self._stations[key] = _Station(requests, intake, ms, wakes_ns, frozenset(needs))
+        return self._stations[key]
 
     def _sized(self, name: str, node: str, standby: bool) -> Iterator[Resource]:
         """A function's requests on a node, and its throughput if that has a limit."""
@@ -301,13 +315,13 @@ class Wiring:
 
 
 def _legs(chain: Chain, copy: Copy) -> list[_Leg]:
-    starts, replies = (chain.source, *copy.hosts), repeat(chain.return_mbps)
-    return list(map(_Leg, starts, copy.segments, chain.segment_rates_mbps, replies))
+    starts, rates = (chain.source, *copy.hosts), chain.segment_rates_mbps
+    return list(zip(starts, copy.segments, rates, repeat(chain.return_mbps)))
 
 
 def _requests(chain: Chain, copy: Copy) -> list[_Request]:
     rates = [rate + chain.return_mbps for rate in chain.segment_rates_mbps]
-    return list(map(_Request, chain.functions, copy.hosts, rates))
+    return list(zip(chain.functions, copy.hosts, rates, strict=False))
 
 
 def most_mbps(chain: Chain) -> float:

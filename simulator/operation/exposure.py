@@ -6,6 +6,7 @@ much harm that would be follows from the chains that depend on each element.
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping
+from math import fsum
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,6 @@ from planning.plan import Failure
 from scenarios.model.arrivals import Arrivals
 from simulator.engine.clock import NS_PER_MS, NS_PER_S, S_PER_YEAR
 from simulator.engine.lifetimes import Lifetime
-from simulator.operation.protocol import Vector
 from simulator.operation.wiring import ActiveChain
 
 ALL_SERVICES = "all"
@@ -55,7 +55,7 @@ class Risk(NamedTuple):
 class _Dependence(NamedTuple):
     """The elements that a chain uses, and a bound on its unavailability there."""
 
-    elements: np.ndarray
+    elements: list[int]
     most_down: float
     since_s: float
 
@@ -76,14 +76,15 @@ class Exposure:
 
     def __init__(self, lives: Mapping[Failure, Lifetime], hours: float) -> None:
         self._numbers = {failure: number for number, failure in enumerate(lives)}
-        self._unavailability = np.array([x.unavailability for x in lives.values()])
+        self._unavailability = [x.unavailability for x in lives.values()]
         clumps = [x.clump_hours if x.failures_per_year else 0 for x in lives.values()]
         self._outage_hours = np.minimum(clumps, hours)
-        self._per_s = np.array([x.cycles_per_year / S_PER_YEAR for x in lives.values()])
-        # By element: the chains that depend on it, now and at most.
-        self._chains, self._most = np.zeros((2, len(lives)))
+        self._per_s = [x.cycles_per_year / S_PER_YEAR for x in lives.values()]
+        # By element: the chains that depend on it, now and at most. A chain uses
+        # few elements, so lists are quicker than arrays.
+        self._chains, self._most = [0] * len(lives), [0] * len(lives)
         self._expected_s = 0.0
-        self._accepted: dict[str, Vector] = defaultdict(lambda: np.zeros(len(lives)))
+        self._accepted: dict[str, list[int]] = defaultdict(lambda: [0] * len(lives))
         self._present: dict[ActiveChain, _Dependence] = {}
         self._arrivals: Counter[str] = Counter()
         self._blocked: Counter[str] = Counter()
@@ -99,23 +100,29 @@ class Exposure:
         cutting: set[Failure] = set()
         others: set[Failure] = set()
         for _, _, primary, backup in chain.wired:
-            cutting |= primary.broken_by & (backup or primary).broken_by
             if backup:
+                cutting |= primary.broken_by & backup.broken_by
                 others |= primary.broken_by ^ backup.broken_by
-        causes = (*cutting, *(others - cutting))
-        elements = np.array([self._numbers[cause] for cause in causes], np.intp)
-        down, count = self._unavailability[elements], len(cutting)
-        most_down = down[:count].sum()
-        if others:
-            switching = self._per_s[elements[count:]].sum() * _longest_switch_s(chain)
-            most_down += down[count:].sum() ** 2 + switching
-        self._present[chain] = _Dependence(elements, float(most_down), now_s)
-        self._chains[elements] += 1
-        np.maximum(self._most, self._chains, out=self._most)
+            else:
+                cutting |= primary.broken_by
+        number, down = self._numbers.__getitem__, self._unavailability.__getitem__
+        elements = list(map(number, cutting))
+        most_down = fsum(map(down, elements))
+        if spared := list(map(number, others - cutting)):
+            per_s = fsum(map(self._per_s.__getitem__, spared))
+            most_down += fsum(map(down, spared)) ** 2 + per_s * _longest_switch_s(chain)
+            elements += spared
+        self._present[chain] = _Dependence(elements, most_down, now_s)
+        chains, most = self._chains, self._most
+        for element in elements:
+            chains[element] += 1
+            if chains[element] > most[element]:
+                most[element] += 1
 
     def leave(self, chain: ActiveChain, now_s: float) -> None:
         elements, most_down, since_s = self._present.pop(chain)
-        self._chains[elements] -= 1
+        for element in elements:
+            self._chains[element] -= 1
         self._expected_s += most_down * (now_s - since_s)
 
     def arrival(self, service: str | None, accepted: ActiveChain | None) -> None:
@@ -123,8 +130,10 @@ class Exposure:
             self._arrivals[key] += 1
             if accepted is None:
                 self._blocked[key] += 1
-            else:
-                self._accepted[key][self._present[accepted].elements] += 1
+                continue
+            counts = self._accepted[key]
+            for element in self._present[accepted].elements:
+                counts[element] += 1
 
     def outage_starts(self, failure: Failure) -> None:
         self._outages[failure] = self._arrivals.copy(), self._blocked.copy()
@@ -139,7 +148,7 @@ class Exposure:
 
     def downtime(self) -> Risk:
         """In seconds, once every chain has left."""
-        largest = 3600 * (self._most * self._outage_hours).max(initial=0)
+        largest = 3600 * (self._outage_hours * self._most).max(initial=0)
         return Risk(float(largest), self._expected_s)
 
     def blocking(self, arrivals: Arrivals | None) -> dict[str, Risk]:
@@ -153,8 +162,8 @@ class Exposure:
         shares = np.minimum(1, during / self._arrivals[ALL_SERVICES])
         return {
             key: self._bursts[key]._replace(
-                largest=float((self._accepted[key] * shares).max()),
-                expected=float(self._accepted[key] @ self._unavailability),
+                largest=float((shares * self._accepted[key]).max()),
+                expected=float(np.dot(self._accepted[key], self._unavailability)),
             )
             for key in self._arrivals
         }

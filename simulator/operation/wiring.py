@@ -59,10 +59,10 @@ class DynamicWiring(Wiring):
         ]
 
     def _slot(self, name: str, v: int, node: str) -> Slot:
-        resources = []
+        resources: list[int] = []
         for standby in (False, True):
-            resources.append(self._function_resource(name, node, standby))
-            resources.append(self.throughputs.get((name, node, standby), -1))
+            requests, intake, *_ = self._station(name, node, standby)
+            resources += (requests, -1 if intake is None else intake)
         return Slot(name, v, *resources)
 
     def direction(self, link: str, start: str) -> tuple[int, str, frozenset[Failure]]:

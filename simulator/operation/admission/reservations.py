@@ -42,7 +42,8 @@ class Reservations:
         self.scenario = scenario = wiring.scenario
         self.arcs = 2 * len(scenario.links)
         self.total = _zeros(len(wiring.resources) + 1)
-        self._dedicated = [0.0] * len(self.total)
+        # Of each total, what the worst failure calls on. Rates add up exactly.
+        self._shared = [0.0] * len(self.total)
         self._spare: dict[int, dict[Failure, float]] = {}
         self.count, self.present = _zeros(len(self.slots)), _zeros(len(self.slots))
         self.usable = _zeros(len(self.slots))
@@ -69,13 +70,12 @@ class Reservations:
         if not (spare := self._spare.get(resource)):
             return 0.0
         worst = max([spare.get(failure, 0.0) for failure in failures], default=0.0)
-        return self.total[resource] - self._dedicated[resource] - worst
+        return self._shared[resource] - worst
 
     def enter(self, claim: Claim, sign: int = 1) -> None:
         """Add a claim whether or not it fits; with -1, undo exactly that."""
-        total, dedicated = self.total, self._dedicated
+        total, shared = self.total, self._shared
         for resource, amount in claim.dedicated.items():
-            dedicated[resource] += sign * amount
             total[resource] += sign * amount
         for resource, amounts in claim.spare.items():
             spare = self._spare.setdefault(resource, {})
@@ -84,14 +84,17 @@ class Reservations:
                     spare[failure] = value
                 else:
                     spare.pop(failure, None)
-            total[resource] = dedicated[resource] + max(spare.values(), default=0.0)
+            worst = max(spare.values(), default=0.0)
+            total[resource] += worst - shared[resource]
+            shared[resource] = worst
         for slot, requests in claim.present.items():
             self.present[slot] += sign * requests
-            if self._queues and sign > 0:
-                self._users[slot][claim] = None
-            elif self._queues:
-                del self._users[slot][claim]
             self._recount(slot)
+        for slot in claim.present if self._queues else ():
+            if sign > 0:
+                self._users[slot][claim] = None
+            else:
+                del self._users[slot][claim]
 
     def reserve(self, claim: Claim) -> None:
         """Add a claim for good, with any instances that the budgets then need."""
@@ -165,11 +168,14 @@ class Reservations:
                 requests, total[slot.standby_intake] / self._share
             )
             standbys = count if self._queues else standbys
-        if kept := self._kept.get(number):
+        if self._kept and (kept := self._kept.get(number)):
             count, standbys = max(count, kept[0]), max(standbys, kept[1])
-        more = count - int(self.count[number])
-        if not more and standbys == self.standbys[number]:
-            return
+        if count != self.count[number] or standbys != self.standbys[number]:
+            self._run(number, count, standbys)
+
+    def _run(self, number: int, count: int, standbys: int) -> None:
+        """Start or stop instances, so that the slot has so many."""
+        slot, more = self.slots[number], count - int(self.count[number])
         machines = more + self._counted * (standbys - self.standbys[number])
         self.count[number], self.standbys[number] = count, standbys
         self.usable[number] = 0 if slot.node in self.retired.values() else count

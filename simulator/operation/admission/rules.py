@@ -72,6 +72,8 @@ class Rules:
                 yield f"{host} has no cores, so it only forwards"
         stops = (chain.source, *copy.hosts, chain.target)
         for number, path in enumerate(copy.segments):
+            if not path and stops[number] == stops[number + 1]:
+                continue
             visited = [stops[number]]
             for name in path:
                 if (link := scenario.link_by_id.get(name)) is None:
@@ -92,9 +94,7 @@ class Rules:
         for words in not_avoided(scenario, chain, placed):
             yield Objection("avoid", f"it {words}")
         for copy in filter(None, (placed.primary, placed.backup)):
-            for name, host in zip(chain.functions, copy.hosts, strict=True):
-                if objection := self._unfit(name, host):
-                    yield objection
+            yield from filter(None, map(self._unfit, chain.functions, copy.hosts))
 
     def _unfit_for(self, name: str, host: str) -> Objection | None:
         function, node = self.scenario.function(name), self.scenario.node_by_id[host]
