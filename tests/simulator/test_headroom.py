@@ -186,11 +186,19 @@ def random_plan(seed):
         routed |= other if own == "virtual-link" else {}
         routed |= {"backup": None} if own == "unprotected" else {}
         routed |= {"scheme": own, "mode": rng.choice([None, "1:1", "1:1", "1+1"])}
+    if seed % 2:
+        for each in data["scenario"]["chains"]:
+            each["return_mbps"] = rng.choice([0, 200])
+        for link in data["scenario"]["network"]["links"][::2]:
+            link["reverse_capacity_mbps"] = rng.choice([500, 2000])
     return plan_from_dict(data | {"scheme": scheme, "instances": None})
 
 
 def scaled(plan, factor):
-    chains = [replace(c, rate_mbps=c.rate_mbps * factor) for c in plan.scenario.chains]
+    chains = [
+        replace(c, rate_mbps=c.rate_mbps * factor, return_mbps=c.return_mbps * factor)
+        for c in plan.scenario.chains
+    ]
     return replace(plan.scenario, chains=tuple(chains))
 
 
@@ -203,7 +211,11 @@ def upgraded(room):
     for row in room.upgrades.itertuples():
         at, (name, _, node) = row.element, row.element.partition("@")
         if row.resource_type == "link":
-            links[at] = replace(links[at], capacity_mbps=row.needed)
+            back = links[at].reverse_capacity_mbps and row.resource.endswith(
+                links[at].a
+            )
+            key = "reverse_capacity_mbps" if back else "capacity_mbps"
+            links[at] = replace(links[at], **{key: row.needed})
         elif row.resource_type == "cores":
             nodes[at] = replace(nodes[at], cores=row.needed)
         elif row.resource_type == "instances":

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from dataclasses import replace
 from itertools import combinations
 
 import pytest
@@ -21,6 +22,7 @@ def pieces(plan, chain, copy, standby):
             start, node = node, link.other_end(node)
             needs |= {("link", link.id), ("node", node)}
             load[f"{link.id}:{start}>{node}"] += chain.segment_rates_mbps[index]
+            load[f"{link.id}:{node}>{start}"] += chain.return_mbps
             delay += link.latency_ms
         yield needs, load, delay
         if index < len(chain.functions):
@@ -88,6 +90,8 @@ def test_outcomes_peaks_and_cuts_match_the_oracle(scheme, seed):
     plan = careless_plan(
         seed, scheme, reliability=reliability, recovery={"wait_to_restore_s": 0}
     )
+    chains = [replace(c, return_mbps=150 * seed) for c in plan.scenario.chains]
+    plan = replace(plan, scenario=replace(plan.scenario, chains=tuple(chains)))
     results = simulate(plan, depth=2)
     all_spans = [spans(plan, placed) for placed in plan.chains]
     found = {}

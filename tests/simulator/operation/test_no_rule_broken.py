@@ -126,6 +126,8 @@ def walked(scenario, chain, copy):
 def needs_of(plan, chain, placed):
     """What a placement must have in hand: always (None), and under each failure."""
     scheme, how = plan.scheme_of(placed), plan.scenario.planning.backup_capacity
+    if how == "shared" and (chain.mode or placed.mode) == "1+1":
+        how = "dedicated"
     primary = walked(plan.scenario, chain, placed.primary)
     backup = walked(plan.scenario, chain, placed.backup) if placed.backup else []
     held = defaultdict(Counter, {None: sum((load for load, _ in primary), Counter())})
@@ -144,17 +146,26 @@ def needs_of(plan, chain, placed):
     return held
 
 
-def recount(run, known):
-    """From placements and instances alone, old and new for a chain that is moving."""
-    plan, scenario, total = run.setup.plan, run.scenario, defaultdict(Counter)
+def in_hand(run, known):
+    """All chains' needs. One that is moving needs enough for either placement."""
+    plan, total = run.setup.plan, defaultdict(Counter)
     for each in run.active.held:
         pending = run.restorations.pending.get(each)
         moving = pending.move.answer.placed if pending and pending.move else each.placed
         for placed in {each.placed, moving} - known.keys():
             known[placed] = needs_of(plan, each.spec, placed)
-        for failure, load in known[each.placed].items():
-            total[failure].update(load)
-        total[None].update(known[moving][None] - known[each.placed][None])
+        old, new = known[each.placed], known[moving]
+        always = old[None] | new[None]
+        total[None].update(always)
+        for failure in {*old, *new} - {None}:
+            either = (old[None] + old[failure]) | (new[None] + new[failure])
+            total[failure].update(either - always)
+    return total
+
+
+def recount(run, known):
+    """From the placements and the instances alone."""
+    scenario, total = run.scenario, in_hand(run, known)
     counts, taken = {}, Counter()
     for slot, count, standbys in zip(
         run.reserved.slots, run.reserved.count, run.reserved.standbys, strict=True
