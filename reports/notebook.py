@@ -67,7 +67,7 @@ def _rows(plan: Plan) -> Iterator[tuple]:
             placed = list(zip(chain.functions, copy.hosts, strict=True))
             links = [scenario.link_by_id[k] for path in copy.segments for k in path]
             latency_ms = sum(link.latency_ms for link in links) + sum(
-                scenario.node_by_id[node].processing_ms * waits.get((function, node), 1)
+                scenario.processing_ms(function, node) * waits.get((function, node), 1)
                 for function, node in placed
             )
             hosts = ", ".join(f"{function}@{node}" for function, node in placed)

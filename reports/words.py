@@ -99,6 +99,10 @@ def percent(share: float, digits: int = 0) -> str:
     return f"{number(100 * share, digits)}%"
 
 
+def out_of(needed: float, available: float) -> str:
+    return f"{number(needed)} of {number(available)}"
+
+
 def signed_percent(share: float) -> str:
     return "+" * (share >= 0) + percent(share)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from reports.figures.gallery import save_figures
-from reports.measures.build import link_needs, site_needs
+from reports.measures.build import link_needs, resource_needs, site_needs
 from reports.measures.contents import Contents
 from reports.measures.runs import in_order
 from reports.measures.summary import summarise
@@ -84,6 +84,7 @@ def _write_tables(contents: Contents, folder: Path) -> None:
     runs = contents.runs
     write_csv(summarise(contents.results, runs), folder / "summary.csv")
     write_csv(site_needs(runs), folder / "build_sites.csv")
+    write_csv(resource_needs(runs), folder / "build_resources.csv")
     write_csv(link_needs(runs), folder / "build_links.csv")
     if runs and contents.scenario.has_service_levels:
         named = {(run.scheme, run.mode): run.levels for run in runs}

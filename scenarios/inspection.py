@@ -69,9 +69,7 @@ def _rules(scenario: Scenario) -> dict[str, Any]:
             for name in sorted({*listed, *scenario.resources[1:]})
         },
         "function_hosts": {name: list(hosts) for name, hosts in held.items()},
-        "asymmetric_links": sum(
-            k.capacity_from(k.b) != k.capacity_mbps for k in scenario.links
-        ),
+        "asymmetric_links": sum(link.is_asymmetric for link in scenario.links),
         "return_mbps": round(sum(chain.return_mbps for chain in chains), 6),
         "avoiding_chains": sum(chain.avoid != Avoid() for chain in chains),
         "priorities": priorities if any(priorities) else None,

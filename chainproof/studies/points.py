@@ -126,12 +126,13 @@ def _hops(copies: list[Copy]) -> float | None:
 
 def _utilisations(plan: Plan) -> dict[str, float]:
     """Over the link directions that have a limit, if any do."""
-    limited = sum(link.capacity_mbps < math.inf for link in plan.scenario.links)
+    links = plan.scenario.links
+    limited = sum(k.capacity_from(end) < math.inf for k in links for end in (k.a, k.b))
     if not limited:
         return {}
     shares = Audit(plan).utilisations
     return {
-        "mean_utilisation": round(sum(shares) / (2 * limited), 9),
+        "mean_utilisation": round(sum(shares) / limited, 9),
         "max_utilisation": round(max(shares, default=0), 9),
     }
 

@@ -5,7 +5,7 @@ chains have service levels, the advice is the cheapest plan that meets those ins
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import NamedTuple
 
 from reports.measures.runs import Run, premium
@@ -41,7 +41,8 @@ def choose(runs: Sequence[Run], kinds: Sequence[str]) -> Choice | None:
     """The best of the runs that were tried against all of `kinds`.
 
     It leaves the least traffic unserved, then loses the least over those failures,
-    then breaks the fewest other limits, then costs least, then switches soonest.
+    then breaks the fewest other limits, then costs least, then switches soonest. No
+    traffic of a lower priority makes up for any of a higher.
     """
     tried = [run for run in runs if set(kinds) <= set(run.survival)]
     if not tried:
@@ -53,17 +54,33 @@ def choose(runs: Sequence[Run], kinds: Sequence[str]) -> Choice | None:
 def _harm(run: Run, kinds: Sequence[str]) -> tuple[float, ...]:
     rows = [row for kind, row in run.survival.items() if kind in kinds]
     return (
-        _unserved_mbps(run),
-        round(sum(row.lost_mbps for row in rows), 6),
+        *_unserved_mbps(run),
+        *_lost_mbps(run, kinds),
         sum(row.failures - row.survived for row in rows),
         not run.sound,
         sum(row.degraded for row in rows),
     )
 
 
-def _unserved_mbps(run: Run) -> float:
+def _unserved_mbps(run: Run) -> list[float]:
     chains = run.plan.scenario.chain_by_id
-    return round(sum(chains[chain.id].rate_mbps for chain in run.plan.unserved), 6)
+    left = (chains[chain.id] for chain in run.plan.unserved)
+    return _by_priority(run, ((chain.priority, chain.traffic_mbps) for chain in left))
+
+
+def _lost_mbps(run: Run, kinds: Sequence[str]) -> list[float]:
+    failures = run.failures["failure"][run.failures["kind"].isin(kinds)]
+    lost = run.lost[run.lost["failure"].isin(failures)]
+    return _by_priority(run, lost.groupby("priority")["traffic_mbps"].sum().items())
+
+
+def _by_priority(run: Run, traffic: Iterable[tuple[Hashable, float]]) -> list[float]:
+    """The sum for each of the scenario's priorities, the highest first."""
+    levels = sorted({chain.priority for chain in run.plan.scenario.chains})
+    sums: dict[Hashable, float] = dict.fromkeys(reversed(levels), 0)
+    for level, mbps in traffic:
+        sums[level] += mbps
+    return [round(mbps, 6) for mbps in sums.values()]
 
 
 def cheapest_means(scenario: Scenario) -> str:
@@ -97,7 +114,7 @@ def headline(runs: Sequence[Run]) -> Headline:
 
 def _misses(run: Run) -> tuple[float, ...]:
     surprises = not run.faults["declared"].all()
-    return _unserved_mbps(run), run.targets_missed, surprises, bool(run.untested)
+    return *_unserved_mbps(run), run.targets_missed, surprises, bool(run.untested)
 
 
 def _for_targets(runs: Sequence[Run]) -> Headline:
@@ -242,8 +259,10 @@ def _shortfalls(run: Run) -> list[str]:
     if run.plan.unserved:
         left = counted(len(run.plan.unserved), "chain")
         sentences.append(f"It leaves {left} unserved.")
-    elif not run.sound:
+    elif not run.sound and not run.broken_rules:
         sentences.append("It is over a limit with nothing failed.")
+    if run.broken_rules:
+        sentences.append(f"It breaks a rule. {run.broken_rules[0]}")
     if losing := (failures["lost"] > 0).sum():
         sentences.append(f"A chain is lost until repair in {losing:,} of {tried}.")
     if degraded := failures["degraded"].sum():

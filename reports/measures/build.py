@@ -1,4 +1,4 @@
-"""What each plan needs built: instances at its sites, and capacity on its links."""
+"""What each plan needs built: instances and resources at its sites, and its links."""
 
 from collections.abc import Iterator, Sequence
 
@@ -14,7 +14,9 @@ SITE_COLUMNS = [
 LINK_COLUMNS = [
     *("scheme", "link", "a", "b", "capacity_mbps", "needed_mbps"),
     *("a_to_b_mbps", "b_to_a_mbps", "mode", "kind", "element"),
+    "reverse_capacity_mbps",
 ]
+RESOURCE_COLUMNS = ["scheme", "node", "resource", "needed", "available", "share"]
 
 
 def site_needs(runs: Sequence[Run]) -> pd.DataFrame:
@@ -41,6 +43,13 @@ def _site_rows(plan: Plan) -> Iterator[tuple]:
         yield plan.scheme, node.id, *built, *(costs if scenario.costs else (None, None))
 
 
+def resource_needs(runs: Sequence[Run]) -> pd.DataFrame:
+    """A row for each resource at each active node of each plan."""
+    rows = [(r.scheme, *use, use.share) for r in one_per_scheme(runs) for use in r.uses]
+    table = pd.DataFrame(rows, columns=RESOURCE_COLUMNS)
+    return table.astype(dict.fromkeys(RESOURCE_COLUMNS[3:], float))
+
+
 def link_needs(runs: Sequence[Run]) -> pd.DataFrame:
     """A row for each link that a plan uses: the most that it carried in any mode.
 
@@ -58,4 +67,7 @@ def link_needs(runs: Sequence[Run]) -> pd.DataFrame:
         rows[name] = rows.groupby(keys)[name].transform("max")
     peaks = rows.loc[rows.groupby(keys, sort=False)["peak_mbps"].idxmax()]
     peaks = peaks[peaks["peak_mbps"] > 0].rename(columns={"peak_mbps": "needed_mbps"})
+    used = [links[name] for name in peaks["link"]]
+    peaks["capacity_mbps"] = [float(link.capacity_mbps) for link in used]
+    peaks["reverse_capacity_mbps"] = [float(k.capacity_from(k.b)) for k in used]
     return peaks[LINK_COLUMNS].reset_index(drop=True)

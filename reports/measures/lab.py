@@ -56,8 +56,8 @@ def _cause(lab: Lab, row: dict) -> str:
         requests = zip(
             scenario.chain_by_id[placed.id].functions, placed.primary.hosts, strict=True
         )
-        hosts = [host for name, host in requests if f"{name}@{host}" == row["element"]]
-        most_ms = sum(scenario.node_by_id[host].processing_ms for host in hosts)
+        crashed = (each for each in requests if "@".join(each) == row["element"])
+        most_ms = sum(scenario.processing_ms(name, host) for name, host in crashed)
         return ON_SITE if excess_ms <= most_ms else ""
     return SIGNAL if excess_ms <= lab.interval_ms else ""
 

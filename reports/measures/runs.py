@@ -11,7 +11,9 @@ import pandas as pd
 from planning.check import Audit, cost_of
 from planning.plan import Cost, Reserved
 from reports.measures.levels import service_levels
+from reports.measures.resources import Use, resource_uses, scarcest
 from reports.words import run_name
+from scenarios.model.scenario import Scenario
 from scenarios.model.settings import MODES, PLAN_SCHEMES
 from simulator.sweep.result import QUEUED, Results
 from simulator.verdict.judge import HEALTHY, OUTAGE_TOLERANCE_MS, Verdict, judge
@@ -79,7 +81,8 @@ class Run:
         self.breaches = self.own(verdict.breaches)
         self.not_found = self.own(verdict.not_found)
         self.untested = verdict.untested
-        self.chains, self.links = self.own(results.chains), self.own(results.links)
+        self.chains = _with_rules(self.own(results.chains), self.plan.scenario)
+        self.links = self.own(results.links)
         self.violations = self.own(results.violations)
 
     def own(self, frame: pd.DataFrame) -> pd.DataFrame:
@@ -94,7 +97,8 @@ class Run:
         late = rows["outage_ms"] > limit_ms
         running = rows["latency_after_ms"].notna()
         return rows.assign(
-            rate_mbps=chains["rate_mbps"].to_numpy()[at],
+            traffic_mbps=chains["traffic_mbps"].to_numpy()[at],
+            priority=chains["priority"].to_numpy()[at],
             chain_mode=pd.Categorical(chains["chain_mode"])[at],
             degraded=running & (~rows["within_budget"] | rows["overloaded"] | late),
         )
@@ -104,7 +108,7 @@ class Run:
         """With pairs. `degraded`: loses no chain, but breaks some other limit."""
         rows, outcomes = self.own(self.results.failures), self.all_outcomes
         lost = outcomes[outcomes["outcome"] == "lost"]
-        lost_mbps = lost.groupby("failure")["rate_mbps"].sum()
+        lost_mbps = lost.groupby("failure")["traffic_mbps"].sum()
         strained = rows["failure"].isin(outcomes["failure"][outcomes["degraded"]])
         return rows.assign(
             lost_mbps=rows["failure"].map(lost_mbps).fillna(0.0),
@@ -232,13 +236,28 @@ class Run:
         return sum(map(self.plan.cores, self.plan.instances))
 
     @cached_property
+    def uses(self) -> list[Use]:
+        return resource_uses(self.plan)
+
+    @property
+    def scarcest(self) -> Use | None:
+        return scarcest(self.uses)
+
+    @property
+    def broken_rules(self) -> list[str]:
+        """A sentence for each way in which the plan breaks an operator's rule."""
+        return list(self.breaches["sentence"][self.breaches["cause"] == "rule"])
+
+    @cached_property
     def worst_loss(self) -> Case | None:
         """The failure that loses the most traffic, and its largest lost chain."""
         case = _extreme(self.failures[self.failures["lost"] > 0], "lost_mbps")
         if case is None:
             return None
         victims = self.lost[self.lost["failure"] == case.failure]
-        return case._replace(chain=victims["chain"].iloc[victims["rate_mbps"].argmax()])
+        return case._replace(
+            chain=victims["chain"].iloc[victims["traffic_mbps"].argmax()]
+        )
 
     @property
     def single_violations(self) -> int:
@@ -269,6 +288,17 @@ class Run:
         if self.breaches.empty:
             return "kept"
         return "partial" if self.breaches["declared"].all() else "broken"
+
+
+def _with_rules(rows: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
+    """With each chain's replies and priority, and its traffic both ways."""
+    chains = [scenario.chain_by_id[name] for name in rows["chain"]]
+    replies = np.array([chain.return_mbps for chain in chains], dtype=float)
+    return rows.assign(
+        return_mbps=replies,
+        traffic_mbps=rows["rate_mbps"] + replies,
+        priority=np.array([chain.priority for chain in chains], dtype=int),
+    )
 
 
 def _extreme(rows: pd.DataFrame, column: str, sign: int = 1) -> Case | None:

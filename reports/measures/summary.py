@@ -39,6 +39,8 @@ COLUMNS = {
     **dict.fromkeys(["mean_downtime_s_per_year", "worst_downtime_s_per_year"], AMOUNT),
     "worst_downtime_chain": TEXT,
     **dict.fromkeys(["chains_with_targets", "chains_off_target"], COUNT),
+    **dict.fromkeys(["scarcest_resource", "scarcest_node"], TEXT),
+    "scarcest_share": AMOUNT,
 }
 
 
@@ -52,7 +54,9 @@ def summarise(results: Sequence[Results], runs: Sequence[Run]) -> pd.DataFrame:
     rows = []
     for each in in_order(results):
         own = [run for run in runs if run.results is each]
-        measured = [_measured(r) | _costs(r, runs) | _levels(r) for r in own]
+        measured = [
+            _measured(r) | _costs(r, runs) | _levels(r) | _scarcest(r) for r in own
+        ]
         blank = {name: "" for name, kind in COLUMNS.items() if kind == TEXT}
         for row in measured or [{"verdict": "no plan"}]:
             rows.append(blank | _planned(each.plan) | row)
@@ -111,6 +115,16 @@ def _costs(run: Run, runs: Sequence[Run]) -> dict[str, Any]:
         "cores": run.cores,
         **{f"cost_{part}": round(value, 6) for part, value in parts},
         "premium": None if extra is None else round(extra, 9),
+    }
+
+
+def _scarcest(run: Run) -> dict[str, Any]:
+    if (use := run.scarcest) is None:
+        return {}
+    return {
+        "scarcest_resource": use.resource,
+        "scarcest_node": use.node,
+        "scarcest_share": use.share,
     }
 
 

@@ -14,6 +14,7 @@ from reports.words import (
     currency,
     duration,
     number,
+    out_of,
     percent,
     signed_percent,
     significant,
@@ -74,6 +75,11 @@ def _cost_rows(runs: list[Run]) -> Iterator[Row]:
     yield ["Active nodes", *(str(len(run.plan.active_nodes)) for run in runs)]
     if any(costs):
         yield ["Cores", *(number(run.cores) for run in runs)]
+    if runs[0].plan.scenario.resources[1:]:
+        uses = [run.scarcest for run in runs]
+        yield from _row("Runs out first", uses, lambda use: use.resource)
+        yield from _row("  at", uses, lambda use: use.node)
+        yield from _row("  used", uses, lambda use: out_of(use.needed, use.available))
     yield ["Reserved, Mbit/s", *(number(run.reserved_mbps, 0) for run in runs)]
     bounds = [run.reserved.bound_mbps for run in runs]
     if not all(bandwidth_is_least(run.plan) for run in runs):

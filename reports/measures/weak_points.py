@@ -18,7 +18,7 @@ def weak_points(run: Run) -> pd.DataFrame:
     losses = run.breaches[run.breaches["cause"] == "lost"]
     surprises = rows["failure"].isin(losses["failure"][~losses["declared"]])
     standing = pd.Series(DECLARED, index=rows.index).mask(surprises, SURPRISE)
-    largest = run.lost.sort_values("rate_mbps", ascending=False, kind="stable")
+    largest = run.lost.sort_values("traffic_mbps", ascending=False, kind="stable")
     chains = largest.drop_duplicates("failure").set_index("failure")["chain"]
     return rows.assign(
         standing=standing.where(rows["failure"].isin(losses["failure"]), UNPROMISED),

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from reports.measures.advice import cheapest_means
 from reports.measures.contents import Contents
+from reports.page.rules import operator_rules
 from reports.words import KIND_NAMES, currency, duration, duration_range, number
 from scenarios.files.error_list import counted, joined
 from scenarios.model.scenario import Scenario
@@ -37,6 +38,7 @@ def assumptions(contents: Contents) -> dict[str, list[str]]:
             *(t for each in scenarios for t in _rules(each)),
             *_cost(contents),
         ],
+        "The operator's rules": [t for each in scenarios for t in operator_rules(each)],
         "Prices and sizes": [text for each in scenarios for text in _prices(each)],
         "Defaults and estimates in the input": [n for s in scenarios for n in s.notes],
     }
@@ -162,11 +164,12 @@ def _cost(contents: Contents) -> Iterator[str]:
         if not any(map(plan.standbys, plan.instances)):
             continue
         standby = "Under virtual-link each instance has a standby at the same site."
+        what = "resources" if plan.scenario.resources[1:] else "cores"
         if plan.scenario.planning.standbys == "counted":
-            yield f"{standby} Its cores are counted, and paid for at any price set."
+            yield f"{standby} Its {what} are counted, and paid for at any price set."
         else:
             yield (
-                f"{standby} It counts against neither cores nor requests, so that "
+                f"{standby} It counts against neither {what} nor requests, so that "
                 "scheme costs more than shown."
             )
 

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from reports.measures.build import link_needs, site_needs
+from reports.measures.build import link_needs, resource_needs, site_needs
 from reports.measures.runs import Run
 from reports.page.table import Table, rounded_down
-from reports.words import run_name
+from reports.words import percent, run_name
 
 
 def build_tables(runs: Sequence[Run], advised: Run) -> list[Table]:
     """Each has the advised plan's rows first."""
-    return [make(runs, advised) for make in (_sites, _link_needs, _levels)]
+    return [make(runs, advised) for make in (_sites, _resources, _link_needs, _levels)]
 
 
 def _advised_first(rows: pd.DataFrame, advised: Run, largest: str) -> pd.DataFrame:
@@ -44,7 +44,7 @@ def _sites(runs: Sequence[Run], advised: Run) -> Table:
         "placement",
         "At each site",
         "The function instances on each active node. Standbys are on-site spares, "
-        f"whose cores are {'counted' if counted else 'left out'}.",
+        f"whose needs are {'counted' if counted else 'left out'}.",
         _advised_first(rows.reset_index(), advised, "cores"),
         {
             "scheme": "Plan",
@@ -60,23 +60,57 @@ def _sites(runs: Sequence[Run], advised: Run) -> Table:
     )
 
 
+def _resources(runs: Sequence[Run], advised: Run) -> Table:
+    """Empty where cores are the only resource, since the sites' table has those."""
+    rows = resource_needs(runs if advised.plan.scenario.resources[1:] else [])
+    most = rows.groupby(["scheme", "node"])["share"].transform("max")
+    first = (rows["share"] == most) & (most > 0)
+    remarks = first.map({True: "runs out first", False: ""})
+    return Table(
+        "resources",
+        "Resources at each site",
+        "What the instances on each active node take, and what it has. The fullest "
+        "come first; one with no limit has no share.",
+        _advised_first(rows, advised, "share").assign(
+            used=100 * rows["share"],
+            remark=remarks.mask(rows["share"] > 1, "too little"),
+        ),
+        {
+            "scheme": "Plan",
+            "node": "Node",
+            "resource": "Resource",
+            "needed": "Needs",
+            "available": "Has",
+            "used": "Used, %",
+            "remark": "At this site",
+        },
+        "build_resources.csv",
+    )
+
+
 def _link_needs(runs: Sequence[Run], advised: Run) -> Table:
-    rows = link_needs(runs)
+    rows, scenario = link_needs(runs), advised.plan.scenario
+    needs = {"needed_mbps": "Needs, Mbit/s", "capacity_mbps": "Has, Mbit/s"}
+    if any(link.is_asymmetric for link in scenario.links):
+        needs = {
+            "a": "From",
+            "a_to_b_mbps": "Needs, Mbit/s",
+            "capacity_mbps": "Has, Mbit/s",
+            "b_to_a_mbps": "Needs back",
+            "reverse_capacity_mbps": "Has back",
+        }
+    share = scenario.planning.max_utilisation
+    margin = f" To fill only {percent(share, 1)} of it, divide by {share:g}."
     return Table(
         "link-needs",
         "On each link",
         "The capacity, each way, that would have sufficed in every mode and failure "
-        "tried. Links that a plan does not use are left out.",
+        f"tried.{margin if share < 1 else ''} Links that a plan does not use are left "
+        "out.",
         _advised_first(rows, advised, "needed_mbps"),
-        {
-            "scheme": "Plan",
-            "link": "Link",
-            "needed_mbps": "Needs, Mbit/s",
-            "capacity_mbps": "Has, Mbit/s",
-            "what": "Set by",
-        },
+        {"scheme": "Plan", "link": "Link", **needs, "what": "Set by"},
         "build_links.csv",
-        optional=("capacity_mbps",),
+        optional=("capacity_mbps", "reverse_capacity_mbps"),
     )
 
 

@@ -21,6 +21,7 @@ from reports.words import (
     failure_name,
     money,
     number,
+    out_of,
     percent,
     rate,
     signed_percent,
@@ -92,6 +93,8 @@ def _cost_questions(runs: Runs) -> Iterator[Question]:
         yield "Total", "at the assumed prices", partial(_total, runs)
         yield "Made up of", "sites + cores + bandwidth", _split
     yield "Active nodes", "sites that run functions", _nodes
+    if runs[0].plan.scenario.resources[1:] and any(run.scarcest for run in runs):
+        yield "Runs out first", "the fullest resource of a site", _scarcest
     yield "Reserved bandwidth", "on all links", _bandwidth
     if runs[0].plan.scenario.planning.objective == "load":
         yield "Fullest link", "share reserved", _fullest
@@ -158,6 +161,13 @@ def _nodes(own: Runs) -> Cell:
     cores = f"with {number(own[0].cores)} cores" if own[0].cost else ""
     notes = filter(None, (cores, _proof(plan, "nodes")))
     return Cell(f"{len(plan.active_nodes):,}", "; ".join(notes))
+
+
+def _scarcest(own: Runs) -> Cell:
+    if (use := own[0].scarcest) is None:
+        return Cell()
+    note = f"{out_of(use.needed, use.available)} at {use.node}"
+    return Cell(use.resource, note, tone="bad" if use.share > 1 else "")
 
 
 def _fullest(own: Runs) -> Cell:
@@ -302,7 +312,7 @@ def _need(own: Runs) -> Cell:
 
 def _has_limits(plan: Plan) -> bool:
     scenario = plan.scenario
-    return any(link.capacity_mbps < math.inf for link in scenario.links) or any(
+    return any(link.least_mbps < math.inf for link in scenario.links) or any(
         function.throughput_mbps for function in scenario.functions.values()
     )
 

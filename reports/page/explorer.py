@@ -91,6 +91,13 @@ def network_data(scenario: Scenario) -> dict[str, Any]:
             for group in scenario.risk_groups
         ],
         "chains": records(chains),
+        "rules": {
+            place: (chain.return_mbps, chain.priority, avoided)
+            for place, chain in enumerate(scenario.chains)
+            if (avoided := chain.avoid.nodes + chain.avoid.links)
+            or chain.return_mbps
+            or chain.priority
+        },
     }
 
 
@@ -222,7 +229,7 @@ def _listed_outcomes(
     outcome = rows["outcome"].to_numpy()
     tests = [outcome == "lost", rows["degraded"], outcome == "recovered"]
     rank = np.select([*tests, outcome == "endpoint"], [0, 1, 2, 3], 4)
-    rows = rows.iloc[np.lexsort((-rows["rate_mbps"], -rows["outage_ms"], rank))]
+    rows = rows.iloc[np.lexsort((-rows["traffic_mbps"], -rows["outage_ms"], rank))]
     if most is None:
         return rows
     keep = rows.groupby("failure").cumcount() < most
@@ -255,9 +262,15 @@ def _timelines(
 
 
 def resource_names(run: Run, violations: pd.DataFrame) -> list[str]:
-    """A link direction in words; any other resource as the simulator names it."""
+    """A link direction or a site's resource in words; others in the simulator's."""
     links = run.links[["resource", "link", "to_node"]].itertuples(index=False)
     names = {resource: f"link {link} towards {to}" for resource, link, to in links}
+    scenario = run.plan.scenario
+    names |= {
+        f"{node}:{resource}": f"{resource} at {node}"
+        for node in run.plan.active_nodes
+        for resource in scenario.resources
+    }
     return [names.get(name, name) for name in violations["resource"]]
 
 

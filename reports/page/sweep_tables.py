@@ -35,6 +35,13 @@ def _probed(runs: Sequence[Run]) -> bool:
     return any(run.plan.scenario.recovery.probes for run in runs)
 
 
+def _traffic(runs: Sequence[Run]) -> dict[str, str]:
+    """The columns of a chain's rate, and of its replies and priority if any has one."""
+    titles = {"rate_mbps": "Mbit/s", "return_mbps": "Replies", "priority": "Priority"}
+    chains = runs[0].plan.scenario.chains
+    return {k: text for k, text in titles.items() if any(getattr(c, k) for c in chains)}
+
+
 def _breaches(runs: Sequence[Run]) -> Table:
     def rows_of(run: Run) -> pd.DataFrame:
         return run.faults[~run.faults["declared"]]
@@ -50,13 +57,18 @@ def _breaches(runs: Sequence[Run]) -> Table:
 
 
 def _unserved(runs: Sequence[Run]) -> Table:
-    chains = runs[0].plan.scenario.chain_by_id
+    chains, traffic = runs[0].plan.scenario.chain_by_id, _traffic(runs)
     rows = [
-        (run.scheme, chain.id, chains[chain.id].rate_mbps, chain.reason)
+        (
+            run.scheme,
+            left.id,
+            *(getattr(chains[left.id], k) for k in traffic),
+            left.reason,
+        )
         for run in one_per_scheme(runs)
-        for chain in run.plan.unserved
+        for left in run.plan.unserved
     ]
-    columns = {"scheme": "Plan", "chain": "Chain", "rate": "Mbit/s", "reason": "Why"}
+    columns = {"scheme": "Plan", "chain": "Chain", **traffic, "reason": "Why"}
     return Table(
         "unserved",
         "Unserved chains",
@@ -105,10 +117,10 @@ def _overloads(runs: Sequence[Run]) -> Table:
     return Table(
         "overloads",
         "Overloads",
-        "Load and capacity are Mbit/s for a link or a throughput, and requests for a "
-        "function. Least "
-        "delivered is the worst-off chain's share of its traffic under that failure, "
-        "when links are shared fairly. An overload with no length does not end.",
+        "Load and capacity are Mbit/s for a link or a throughput, requests for a "
+        "function, and a site's resource in its own unit. Least delivered is the "
+        "worst-off chain's share of its traffic under that failure, when chains of one "
+        "priority share fairly. An overload with no length does not end.",
         _stacked(runs, rows_of, "excess"),
         {
             **FAILED,
@@ -142,7 +154,7 @@ def _chains(runs: Sequence[Run]) -> Table:
         {
             "run": "Plan",
             "chain": "Chain",
-            "rate_mbps": "Mbit/s",
+            **_traffic(runs),
             "lost": "Failures that lose it",
             **({"best_ms": "Best switch, ms"} if _probed(runs) else {}),
             "outage_ms": "Worst switch, ms",
@@ -209,7 +221,7 @@ def _links(runs: Sequence[Run]) -> Table:
 def _cuts(runs: Sequence[Run]) -> Table:
     def rows_of(run: Run) -> pd.DataFrame:
         cuts = run.own(run.results.cuts)
-        rates = run.chains[["chain", "rate_mbps"]]
+        rates = run.chains[["chain", *_traffic(runs)]]
         return cuts[cuts["depth"] == 2].merge(rates, on="chain")
 
     return Table(
@@ -218,7 +230,7 @@ def _cuts(runs: Sequence[Run]) -> Table:
         "Minimal cuts: two failures that lose a chain together, though neither does "
         "alone.",
         _stacked(one_per_scheme(runs), rows_of),
-        {"scheme": "Plan", "chain": "Chain", "rate_mbps": "Mbit/s", "what": "Pair"},
+        {"scheme": "Plan", "chain": "Chain", **_traffic(runs), "what": "Pair"},
         "cuts.csv",
         linked=False,
     )

@@ -53,6 +53,7 @@ AXIS_LABELS = {
     "arrivals.per_hour": "Arrivals an hour",
     "arrivals.holding_hours": "Mean stay (hours)",
     "planning.max_active_nodes": "Most active nodes allowed",
+    "planning.max_utilisation": "Share that may be reserved",
     "network.defaults.cores": "Cores per node",
     "network.defaults.capacity_mbps": "Link capacity (Mbit/s)",
     "workload.generate.users": "Users per chain",

@@ -40,6 +40,11 @@ class Chain:
     priority: int = 0
     avoid: Avoid = Avoid()
 
+    @property
+    def traffic_mbps(self) -> float:
+        """All that enters it, at either end."""
+        return self.rate_mbps + self.return_mbps
+
     def between(self, name: str, source: str, target: str) -> "Chain":
         """One like it with drawn end points, which it cannot avoid."""
         avoid = self.avoid

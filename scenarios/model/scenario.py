@@ -61,6 +61,10 @@ class Link:
         return self.capacity_mbps if node == self.a or back is None else back
 
     @property
+    def is_asymmetric(self) -> bool:
+        return self.capacity_from(self.b) != self.capacity_mbps
+
+    @property
     def least_mbps(self) -> float:
         """The capacity of its thinner direction."""
         return min(self.capacity_mbps, self.capacity_from(self.b))

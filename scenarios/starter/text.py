@@ -18,10 +18,13 @@ _BEFORE = {
 # Your own chains. The built-in services are {services}.
 # chains:
 #   - {{id: calls, source: {node}, target: {peer}, service: voip, users: 400}}
-#   - {{id: vpn, source: {peer}, target: {node}, functions: [NAT, FW], rate_mbps: 50}}
+#   - {{id: vpn, source: {peer}, target: {node}, functions: [NAT, FW], rate_mbps: 50,
+#      return_mbps: 200, priority: 1, avoid: {{links: [{link}]}}}}
 
 # Chains added to those listed. Remove this section to plan only your own.""",
-    "functions": "# What one instance of a function needs and serves:",
+    "functions": """\
+# What one instance of a function needs and serves. It may also list `resources`,
+# such as {{gpu: 1}}, its only `hosts`, and its own `processing_ms`.""",
     "costs": "# Prices, all for the same period and in the same currency:",
     "recovery": "# How faults are detected, and the timers of switching:",
     "notes": "# Assumptions for the report to show. Remove those that no longer hold.",
@@ -35,7 +38,8 @@ defaults: {{cores: 10, processing_ms: 4, capacity_mbps: 2500}}""",
         "nodes": """\
 Entries change the source's by id, or add to them. 0 cores: forwards only.
 nodes:
-  - {{id: {node}, cores: 0}}""",
+  - {{id: {node}, cores: 0}}
+  - {{id: {peer}, resources: {{gpu: 2}}}}""",
         "links": """\
 links:
   - {{id: {link}, capacity_mbps: 10 Gbps, length_km: 600}}""",

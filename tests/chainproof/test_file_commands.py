@@ -108,3 +108,14 @@ def test_the_schema_accepts_the_samples_and_refuses_mistakes() -> None:
         validator.validate(data)
     for network in ({"sorce": "x"}, {"defaults": {"cores": -1}}, {"nodes": [{}]}):
         assert not validator.is_valid({"network": network})
+
+
+def test_inspect_shows_an_operators_rules(capsys: Capture) -> None:
+    path = str(ROOT / "scenarios" / "examples" / "rules.yaml")
+
+    assert main(["inspect", path, "--json"]) == 0
+    facts = json.loads(capsys.readouterr().out)
+    assert facts["resources"] == {"gpu": 2 + 4 + 4, "memory_gb": 14 * 128}
+    assert (facts["return_mbps"], facts["min_capacity_mbps"]) == (400 + 500 * 0.8, 300)
+    assert main(["inspect", path]) == 0
+    assert "VPN only on n2, n3, n8" in capsys.readouterr().out

@@ -256,4 +256,5 @@ def test_the_shipped_examples_load():
     from scenarios.study import load_study
 
     assert chainproof.load_scenario(EXAMPLES / "operation.yaml").arrivals.erlangs == 48
+    assert not chainproof.load_scenario(EXAMPLES / "rules.yaml").warnings
     assert load_study(EXAMPLES / "load_study.yaml").settings.hours

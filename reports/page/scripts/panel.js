@@ -227,6 +227,11 @@ function chainRoutes({ records, run, failure, row, chain: place }) {
     chain.budget === null ? "no latency budget" : `latency budget ${number(chain.budget)}\u00a0ms`;
   const always = mode === run.mode ? "" : `, always ${mode}`;
   const own = scheme ? `, ${scheme}${mode === "none" ? "" : ` ${mode}`}` : always;
-  title.append(html("span", { class: "note" }, ` ${significant(chain.rate)} Mbit/s, ${budget}${own}`));
+  const back = chain.replies ? ` and ${significant(chain.replies)} back` : "";
+  const rank = chain.priority ? `, priority ${chain.priority}` : "";
+  const about = ` ${significant(chain.rate)} Mbit/s${back}, ${budget}${rank}${own}`;
+  title.append(html("span", { class: "note" }, about));
+  if (chain.avoided?.length)
+    lines.push(html("dt", {}, "Must avoid"), html("dd", {}, chain.avoided.join(", ")));
   return [title, html("dl", { class: "sides" }, lines)];
 }

@@ -27,6 +27,8 @@ class Records {
     this.links = network.links.map(named("id a b"));
     this.groups = network.groups.map(named("id links nodes"));
     this.chains = network.chains.map(named("id source target functions rate budget"));
+    for (const [place, rules] of Object.entries(network.rules))
+      Object.assign(this.chains[place], named("replies priority avoided")(rules));
     this.loaded = new Map();
   }
 
