@@ -85,7 +85,9 @@ def test_advice_weighs_lost_traffic_by_priority_and_replies(small, advised) -> N
 
 def test_the_page_words_the_rules_and_a_broken_one(tmp_path, visit) -> None:
     plan = ruled(at_b=0, avoid=["B-T"])
-    page = visit(reported([simulate(plan)], tmp_path), "#chain=c1")
+    page = visit(
+        reported([simulate(plan)], tmp_path), "#scheme=end-to-end&mode=1%3A1&chain=c1"
+    )
 
     def text(part: str) -> str:
         return " ".join(page.inner_text(part).split())
@@ -96,4 +98,5 @@ def test_the_page_words_the_rules_and_a_broken_one(tmp_path, visit) -> None:
     assert f"{SCRIPT} at B: 30 taken against 0" in text("#explorer")
     assert "100 Mbit/s and 300 back" in text("#explorer")
     assert "must avoid b-t" in text("#explorer").lower()
+    assert page.locator("#explorer svg .overloaded").count() == 1
     assert "at most 80%" in text("#assumptions")

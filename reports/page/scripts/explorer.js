@@ -171,19 +171,24 @@ class Explorer {
     const struck = failure ? records.struck(run, failure) : { links: [], nodes: [] };
     const overloads = (failure ?? run).overloads.map(asOverload);
     const functions = overloads.filter(({ type }) => type in FUNCTION_UNITS);
+    const sites = overloads.filter(({ type }) => ["cores", "resource"].includes(type));
+    const active = new Set(run.instances.map(([node]) => node));
+    const isShort = (node) =>
+      sites.some(({ resource }) => resource.endsWith(` at ${records.nodes[node].id}`));
     const copies = run.copies(chain) ?? [];
     return {
       geographic: records.geographic,
       loads: run.loads,
-      active: new Set(run.instances.map(([node]) => node)),
+      active,
       failedLinks: new Set(struck.links),
       failedNodes: new Set(struck.nodes),
       overloadedLinks: new Set(overloads.map(({ link }) => link)),
-      overloadedNodes: new Set(
-        functions.map(({ resource }) =>
+      overloadedNodes: new Set([
+        ...functions.map(({ resource }) =>
           records.hostOf(run, resource.replace(/(:standby)?(:throughput)?$/, "")),
         ),
-      ),
+        ...[...active].filter(isShort),
+      ]),
       routes: copies.length ? mapRoutes(copies, failure, row) : [],
       captions: chain === null ? new Map() : mapCaptions(records.chains[chain], copies),
     };

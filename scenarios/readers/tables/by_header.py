@@ -17,7 +17,7 @@ from scenarios.readers.fields.positions import NOT_DEGREES, on_the_globe, point
 from scenarios.readers.fields.records import Reading, Record, is_blank
 from scenarios.readers.fields.vocabulary import DIRECTIONS, Dialect, Kind
 from scenarios.readers.raw_network import RawLink, RawNetwork, RawNode
-from scenarios.readers.tables.grids import Grid, Unreadable, is_aside, numbered
+from scenarios.readers.tables.grids import Grid, Unreadable, is_aside, numbered, sums_up
 from scenarios.readers.tables.headers import Header
 from scenarios.schema.validation import explain
 from scenarios.schema.workload_keys import ChainEntry
@@ -212,8 +212,10 @@ def _records(
     problems: Problems,
     notes: list[str],
 ) -> Iterator[Record]:
-    asides = 0
-    for number, cells in grid.rows[first:]:
+    rows, asides = grid.rows[first:], 0
+    if header.kind == "node" and len(rows) > 2 and sums_up(rows):
+        rows, asides = rows[:-1], 1
+    for number, cells in rows:
         place = f"{grid.origin}, row {number}"
         row = {h: c for h, c in zip(headings, cells, strict=False) if h}
         if cells == grid.rows[header.position][1] and len(known) > 2:

@@ -2,6 +2,7 @@
 
 import csv
 import datetime
+import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -11,7 +12,7 @@ from typing import Any
 
 from scenarios.errors import InputError
 from scenarios.files.sizes import check_count, numbered_lines
-from scenarios.files.values import DecimalMark, clean_text
+from scenarios.files.values import PLAIN, DecimalMark, clean_text
 from scenarios.limits import MAX_TABLE_COLUMNS, MAX_TABLE_ROWS
 
 Row = tuple[int, list[Any]]
@@ -24,6 +25,7 @@ _SPACED = {
     SPACES: re.compile(r'"[^"]*"(?!\S)|\S+(?: [(\[][^\s()\[\]]*[)\]](?!\S))?'),
 }
 _NUMBER = re.compile(r"[-+\u2212]?[.,]?\d")
+_TOTAL = re.compile(r"(grand )?totals?:?|sum", re.IGNORECASE)
 _START = 2**20
 
 
@@ -157,9 +159,21 @@ def is_aside(cells: list[Any]) -> bool:
     text = str(cells[0])
     if re.match(r"#(\s|$)", text) or (text.startswith("#") and len(cells) == 1):
         return True
-    if re.fullmatch(r"(grand )?totals?:?|sum", text, re.IGNORECASE):
+    if _TOTAL.fullmatch(text):
         return cells[1:2] in ([], [""])
     return all(re.fullmatch(r"(:?-{3,}:?)?", str(cell)) for cell in cells)
+
+
+def sums_up(rows: list[Row]) -> bool:
+    """Whether the last row is `Total`, and then the sum of the numbers above."""
+    *above, last = (cells[:2] for _, cells in rows)
+    if len(last) < 2 or not _TOTAL.fullmatch(str(last[0])):
+        return False
+    try:
+        parts = (PLAIN.read(cell) for row in above for cell in row[1:] if cell != "")
+        return math.isclose(sum(parts), PLAIN.read(last[1]))
+    except ValueError:
+        return False
 
 
 def numbered(index: int) -> str:

@@ -173,3 +173,9 @@ def test_a_table_of_arrivals_names_the_row_of_an_unknown_link(tmp_path) -> None:
     data = {"network": {"links": LINKS}, "arrivals": {"table": "input"}}
     with pytest.raises(InputError, match=r"input, row 2: .* Did you mean 'C-D'"):
         scenario_from_dict(data, folder=tmp_path)
+
+
+@pytest.mark.parametrize(("cores", "nodes"), [(48, 2), (8, 3)])
+def test_a_node_tables_row_of_totals_is_no_node(tmp_path, cores, nodes) -> None:
+    scenario = read(tmp_path, f"site,cores\nA,32\nB,16\nTotal,{cores}\n")
+    assert len(scenario.nodes) == nodes
