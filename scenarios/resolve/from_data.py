@@ -46,9 +46,26 @@ def build_scenario(
             (*place, "network"), "has no nodes. Give a source, or list them."
         )
         raise problems.error()
-    groups = risk_groups(draft, file.network, problems, (*place, "network"))
+    scenario = _without_traffic(file, draft, name, problems, (*place, "network"))
+    if file.planning.objective == "cost" and scenario.costs is None:
+        problems.lacks(
+            (*place, "planning", "objective"),
+            "`cost` needs prices, as in costs: {site: 3000, core: 5, mbps_link: 0.1}.",
+        )
+    _check_hosts(scenario, problems, (*place, "functions"))
+    scenario = _with_traffic(scenario, file, draft, folder, problems, place)
+    for where, message in reference_problems(scenario):
+        problems.add((*place, *parse_place(where)), message)
+    problems.raise_any()
+    return scenario
+
+
+def _without_traffic(
+    file: ScenarioFile, draft: RawNetwork, name: str, problems: Problems, place: Place
+) -> Scenario:
+    groups = risk_groups(draft, file.network, problems, place)
     nodes, links = complete(draft, file.network.defaults)
-    scenario = Scenario(
+    return Scenario(
         name=file.name or name,
         nodes=nodes,
         links=links,
@@ -62,17 +79,6 @@ def build_scenario(
         queues=file.queues,
         costs=file.costs or (Costs() if _has_own_prices(nodes, links) else None),
     )
-    if file.planning.objective == "cost" and scenario.costs is None:
-        problems.lacks(
-            (*place, "planning", "objective"),
-            "`cost` needs prices, as in costs: {site: 3000, core: 5, mbps_link: 0.1}.",
-        )
-    _check_hosts(scenario, problems, (*place, "functions"))
-    scenario = _with_traffic(scenario, file, draft, folder, problems, place)
-    for where, message in reference_problems(scenario):
-        problems.add((*place, *parse_place(where)), message)
-    problems.raise_any()
-    return scenario
 
 
 def _with_traffic(

@@ -80,7 +80,7 @@ def _chain(
     if entry.functions is not None or not service:
         own["functions"] = entry.functions or ()
     if known and service:
-        return replace(service_chain(known, service, rate_mbps), **own)
+        return service_chain(known, service, rate_mbps, **own)
     return Chain(rate_mbps=rate_mbps, service=entry.service, **own)
 
 

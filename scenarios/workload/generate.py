@@ -8,6 +8,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from random import Random
+from typing import Any
 
 from scenarios.errors import InputError
 from scenarios.files.error_list import counted, joined, listed
@@ -163,20 +164,18 @@ class Generator:
 
     def _chain(self, name: str, demand: Demand, service_name: str | None) -> Chain:
         """What the demand says for itself beats the service."""
-        if service_name:
-            kind = service_chain(
-                service_name, self.services[service_name], demand.rate_mbps
-            )
-        else:
-            functions, mbps = demand.functions or (), demand.rate_mbps
-            kind = Chain(
-                id="", source="", target="", functions=functions, rate_mbps=mbps
-            )
+        source, target, rate_mbps = demand.source, demand.target, demand.rate_mbps
+        own: dict[str, Any] = {"id": name, "source": source, "target": target}
         if demand.max_latency_ms is not None:
-            kind = replace(kind, max_latency_ms=demand.max_latency_ms)
-        chain = kind.between(name, demand.source, demand.target)
-        self._excused += chain.avoid != kind.avoid
-        return chain
+            own["max_latency_ms"] = demand.max_latency_ms
+        if service_name is None:
+            return Chain(functions=demand.functions or (), rate_mbps=rate_mbps, **own)
+        service = self.services[service_name]
+        chain = service_chain(service_name, service, rate_mbps, **own)
+        if {source, target}.isdisjoint(chain.avoid.nodes):
+            return chain
+        self._excused += 1
+        return chain.between(name, source, target)
 
     def _processing_ms(self, functions: Sequence[str]) -> float:
         """With each function at its own time, or else on the slowest node."""

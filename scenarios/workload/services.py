@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 from scenarios.files.error_list import Problems
 from scenarios.files.yaml_and_json import Place
@@ -51,23 +52,22 @@ def rate_of(service: Service, users: float) -> float:
     return times(service.per_user_mbps, users)
 
 
-def service_chain(name: str, service: Service, rate_mbps: float) -> Chain:
-    """What the service asks for at this rate, with no end points yet."""
-    budget_ms = service.max_latency_ms
-    return Chain(
-        id=name,
-        source="",
-        target="",
-        functions=service.functions,
-        rate_mbps=rate_mbps,
-        max_latency_ms=math.inf if budget_ms is None else budget_ms,
-        max_outage_ms=service.max_outage_ms,
-        service=name,
-        min_availability=service.min_availability,
-        scheme=service.scheme,
-        return_mbps=times(
-            rate_mbps, service.return_per_user_mbps / service.per_user_mbps
-        ),
-        priority=service.priority,
-        avoid=Avoid(nodes=service.avoid.nodes, links=service.avoid.links),
-    )
+def service_chain(name: str, service: Service, rate_mbps: float, **own: Any) -> Chain:
+    """What the service asks for at this rate, but for the chain's `own` fields."""
+    budget_ms, avoid = service.max_latency_ms, service.avoid
+    back = service.return_per_user_mbps / service.per_user_mbps
+    fields: dict[str, Any] = {
+        "id": name,
+        "source": "",
+        "target": "",
+        "functions": service.functions,
+        "max_latency_ms": math.inf if budget_ms is None else budget_ms,
+        "max_outage_ms": service.max_outage_ms,
+        "min_availability": service.min_availability,
+        "scheme": service.scheme,
+        "return_mbps": back and times(rate_mbps, back),
+        "priority": service.priority,
+    }
+    if avoid.nodes or avoid.links:
+        fields["avoid"] = Avoid(nodes=avoid.nodes, links=avoid.links)
+    return Chain(service=name, rate_mbps=rate_mbps, **fields | own)

@@ -164,7 +164,7 @@ def is_aside(cells: list[Any]) -> bool:
     return all(re.fullmatch(r"(:?-{3,}:?)?", str(cell)) for cell in cells)
 
 
-def sums_up(rows: list[Row]) -> bool:
+def sums_up(rows: Sequence[Row]) -> bool:
     """Whether the last row is `Total`, and then the sum of the numbers above."""
     *above, last = (cells[:2] for _, cells in rows)
     if len(last) < 2 or not _TOTAL.fullmatch(str(last[0])):
