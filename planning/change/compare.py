@@ -62,6 +62,8 @@ def diff(old: Plan, new: Plan) -> Diff:
         unprotected=tuple(gap for down, gap in lacks if not down),
         old_overloads=replay.before,
         new_overloads=replay.after,
+        old_breaches=replay.breaches[0],
+        new_breaches=replay.breaches[1],
     )
 
 

@@ -84,9 +84,10 @@ def _weakness(mover: Mover) -> str:
     """Why the two old sides do not protect each other as the new ones will."""
     if lost_a_path(mover.start):
         return "a segment has lost one of its paths"
-    points = mover.surveyor.single_points(mover.start)
-    if points and (points := points - mover.surveyor.single_points(mover.goal)):
-        return "both sides depend on {} {}".format(
-            *mover.surveyor.failures[min(points)]
-        )
+    points_of = mover.surveyor.single_points
+    if (points := points_of(mover.start)) and (
+        points := points - points_of(mover.goal)
+    ):
+        kind, element = mover.surveyor.failures[min(points)]
+        return f"both sides depend on {kind} {element}"
     return ""

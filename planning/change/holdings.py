@@ -1,13 +1,11 @@
 """What a chain may hold on its way from one plan to the next, at today's rates."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from planning.plan import (
     PROMISED_KINDS,
@@ -40,7 +38,8 @@ Meter = Direction | tuple[Pool, str]
 # Where chains compete for room: a link direction, or a node.
 Place = Direction | str
 # Failures, by their places in `Surveyor.failures`.
-Risks = NDArray[np.intp]
+Risks = np.ndarray
+Side = Copy | None
 
 
 class Terms(NamedTuple):
@@ -54,21 +53,19 @@ class Terms(NamedTuple):
 
 @dataclass(eq=False, slots=True)
 class Holding:
-    """A chain's sides. `spare` is held only for the failures that would call on it."""
+    """A chain's sides. `spare` is held only for the failures that would call on it.
+
+    `forbidden` is what its traffic passes against `avoid` or `hosts`.
+    """
 
     terms: Terms | None = None
-    primary: Copy | None = None
-    backup: Copy | None = None
+    primary: Side = None
+    backup: Side = None
     firm: dict[Meter, float] = field(default_factory=dict)
     spare: dict[Meter, list[tuple[float, Risks]]] = field(default_factory=dict)
-    links: tuple[Direction, ...] = ()
     pools: tuple[Pool, ...] = ()
     places: tuple[Place, ...] = ()
-
-    @property
-    def carrier(self) -> Copy | None:
-        """The side that traffic takes."""
-        return self.primary or self.backup
+    forbidden: frozenset[object] = frozenset()
 
     @property
     def paired(self) -> bool:
@@ -89,12 +86,9 @@ class Surveyor:
 
     def __init__(self, old: Plan, new: Plan) -> None:
         self.old, self.new, self.today = old, new, new.scenario
-        self._intact = {
-            link.id
-            for link in old.scenario.links
-            if (now := self.today.link_by_id.get(link.id))
-            and {now.a, now.b} == {link.a, link.b}
-        }
+        ends = {(k.id, *sorted((k.a, k.b))) for k in old.scenario.links}
+        links = self.today.links
+        self._intact = {k.id for k in links if (k.id, *sorted((k.a, k.b))) in ends}
         self.failures = [
             *(Failure("group", group.id) for group in self.today.risk_groups),
             *(Failure("link", link.id) for link in self.today.links),
@@ -106,9 +100,9 @@ class Surveyor:
     def terms(self, which: Literal["old", "new"], routed: ChainPlan) -> Terms:
         plan = self.old if which == "old" else self.new
         chain, scheme = plan.scenario.chain_by_id[routed.id], plan.scheme_of(routed)
-        now = self.today.chain_by_id.get(routed.id)
-        if now and service(now) == service(chain):
-            chain = now
+        if now := self.today.chain_by_id.get(routed.id):
+            same = service(now) == service(chain)
+            chain = now if same else replace(chain, avoid=now.avoid)
         always_sending = plan.mode_of(routed) == "1+1"
         reserve = "dedicated" if always_sending else backup_capacity(self.today, scheme)
         return Terms(which, chain, scheme, reserve)
@@ -134,54 +128,55 @@ class Surveyor:
         return self.holding(terms, *sides) if any(sides) else NOTHING
 
     def _works(self, copy: Copy) -> bool:
-        return all(map(self._intact.issuperset, copy.segments)) and all(
-            host in self.today.node_by_id for host in copy.hosts
-        )
+        sited = all(host in self.today.node_by_id for host in copy.hosts)
+        return sited and all(map(self._intact.issuperset, copy.segments))
 
-    def holding(
-        self, terms: Terms, primary: Copy | None, backup: Copy | None
-    ) -> Holding:
-        held, on_site = Holding(terms, primary, backup), terms.scheme == "virtual-link"
-        links: dict[Direction, None] = {}
-        pools: dict[Pool, None] = {}
+    def holding(self, terms: Terms, primary: Side, backup: Side) -> Holding:
+        held, places = Holding(terms, primary, backup), dict[Direction | Pool, None]()
 
         def hold(meter: Meter, amount: float, when: Risks | None) -> None:
+            places[meter if isinstance(meter, Direction) else meter[0]] = None
             held.firm[meter] = held.firm.get(meter, 0.0) + (when is None) * amount
             if when is not None:
                 held.spare.setdefault(meter, []).append((amount, when))
 
-        for idle, copy in enumerate(side for side in (primary, backup) if side):
-            if idle and terms.reserve == "none":
-                break
-            risks = []
-            if idle and primary and terms.reserve == "shared":
-                risks = self._switched_by(terms, primary)
-            for segment, rate in enumerate(terms.chain.segment_rates_mbps):
-                when = risks[segment * on_site] if risks else None
-                for direction in self._walk(terms.chain, copy, segment):
-                    links[direction] = None
-                    hold(direction, rate, when)
-                if segment == len(copy.hosts) or (idle and on_site):
-                    continue
-                for standby in (False, True)[: 1 + on_site]:
-                    name = terms.chain.functions[segment]
-                    pools[pool := Pool(name, copy.hosts[segment], standby)] = None
-                    hold((pool, "requests"), 1, when)
-                    hold((pool, "mbps"), rate, when)
-        held.links, held.pools = tuple(links), tuple(pools)
-        held.places = (*links, *dict.fromkeys(pool.node for pool in pools))
-        return held
-
-    def _walk(self, chain: Chain, copy: Copy, segment: int) -> Iterator[Direction]:
-        at = copy.hosts[segment - 1] if segment else chain.source
-        for link in copy.segments[segment]:
-            yield Direction(link, at)
-            at = self.today.link_by_id[link].other_end(at)
-
-    def _switched_by(self, terms: Terms, primary: Copy) -> list[Risks]:
+        chain, on_site = terms.chain, terms.scheme == "virtual-link"
+        sides = [side for side in (primary, backup) if side]
         # In a mixed plan, a failure promised to one chain switches all that it hits.
         promise = "end-to-end" if self.new.scheme == "mixed" else terms.scheme
-        return [np.fromiter(r, np.intp) for r in self._risks(terms, primary, promise)]
+        for idle, copy in enumerate(sides[: 1 if terms.reserve == "none" else 2]):
+            shared = idle and terms.reserve == "shared"
+            risks = self._risks(terms, sides[0], promise) if shared else []
+            calls, at = [np.fromiter(each, np.intp) for each in risks], chain.source
+            for segment, rate in enumerate(chain.segment_rates_mbps):
+                when = calls[segment * on_site] if calls else None
+                for link in copy.segments[segment]:
+                    hold(Direction(link, at), rate, when)
+                    at = self.today.link_by_id[link].other_end(at)
+                    if chain.return_mbps:
+                        hold(Direction(link, at), chain.return_mbps, when)
+                if segment == len(copy.hosts):
+                    break
+                at = copy.hosts[segment]
+                for standby in () if idle and on_site else (False, True)[: 1 + on_site]:
+                    pool = Pool(chain.functions[segment], at, standby)
+                    hold((pool, "requests"), 1, when)
+                    hold((pool, "mbps"), rate + chain.return_mbps, when)
+        held.pools = tuple(place for place in places if isinstance(place, Pool))
+        links = (place for place in places if isinstance(place, Direction))
+        held.places = (*links, *dict.fromkeys(pool.node for pool in held.pools))
+        held.forbidden = self._forbidden(chain, sides[0])
+        return held
+
+    def _forbidden(self, chain: Chain, copy: Copy) -> frozenset[object]:
+        today, kind, avoid = self.today, self.today.function, chain.avoid
+        placed = zip(chain.functions, copy.hosts, strict=True)
+        found: set[object] = {p for p in placed if not kind(p[0]).may_run_on(p[1])}
+        if avoid.links or avoid.nodes:
+            links = [today.link_by_id[link] for path in copy.segments for link in path]
+            found |= {link for link in links if link.id in avoid.links}
+            found |= {n for link in links for n in (link.a, link.b) if n in avoid.nodes}
+        return frozenset(found)
 
     def _risks(self, terms: Terms, copy: Copy, promise: Scheme) -> list[set[int]]:
         """For each span that has paths, the promised failures that stop this side.
@@ -195,22 +190,20 @@ class Surveyor:
             hosts = [("host", node) for node in copy.hosts]
             spans = [hosts + [link for span in spans for link in span]]
         ends = stopped_by["node", chain.source] | stopped_by["node", chain.target]
-        return [
-            set().union(*map(stopped_by.__getitem__, span)) - ends for span in spans
-        ]
+        return [set().union(*(stopped_by[k] for k in span)) - ends for span in spans]
 
     def _index_risks(self, scheme: Scheme) -> dict[tuple[str, str], set[int]]:
         """The promised failures that stop each link, node and host."""
         found: dict[tuple[str, str], set[int]] = defaultdict(set)
-        groups = {group.id: group for group in self.today.risk_groups}
         promised = set(promised_groups(self.today, scheme))
         for number, (kind, element) in enumerate(self.failures):
             if kind in PROMISED_KINDS[scheme]:
                 found[kind, element].add(number)
             elif kind == "group" and element in promised:
-                for link in groups[element].links:
+                group = self.today.risk_groups[number]  # They come first.
+                for link in group.links:
                     found["link", link].add(number)
-                for node in groups[element].nodes:
+                for node in group.nodes:
                     found["node", node].add(number)
         for each in self.today.links:
             found["link", each.id] |= found["node", each.a] | found["node", each.b]
@@ -240,12 +233,10 @@ def lost_a_path(held: Holding) -> bool:
 
 def same_traffic(one: Holding, other: Holding) -> bool:
     """Whether both carry the same service along the same route."""
-    return (
-        one.terms is not None
-        and other.terms is not None
-        and one.carrier == other.carrier
-        and service(one.terms.chain) == service(other.terms.chain)
-    )
+    if not (one.terms and other.terms):
+        return False
+    alike = service(one.terms.chain) == service(other.terms.chain)
+    return alike and (one.primary or one.backup) == (other.primary or other.backup)
 
 
 @dataclass(eq=False)
@@ -253,6 +244,7 @@ class Mover:
     """A chain that must get from `start` to `goal`.
 
     One that starts with nothing either `arrives` with the new plan, or is down.
+    While it is kept `whole`, it moves with both its sides at once or not at all.
     """
 
     id: str
@@ -260,33 +252,41 @@ class Mover:
     goal: Holding
     surveyor: Surveyor
     arrives: bool = False
+    whole: bool = False
 
-    def _alone(self, held: Holding, *, backup: bool = False) -> Holding:
-        if not (held.terms and held.paired):
-            return held
-        sides = (None, held.backup) if backup else (held.primary, None)
-        return self.surveyor.holding(held.terms, *sides)
+    @property
+    def priority(self) -> int:
+        return self.goal.terms.chain.priority if self.goal.terms else 0
 
-    @cached_property
+    @property
     def target(self) -> Holding:
         """The new primary, alone."""
-        return self._alone(self.goal)
+        return self.goal if self.whole else self._sides[0]
 
-    @cached_property
+    @property
     def origin(self) -> Holding:
         """The side that carries the traffic now, alone."""
-        return self._distinct(self._alone(self.start), [self.target])
+        return self.start if self.whole else self._sides[1]
 
-    @cached_property
+    @property
     def carriers(self) -> tuple[Holding, ...]:
         """Each side that can carry the traffic alone, the new primary first."""
-        found = [self.target, self.origin]
-        for held in (self.goal, self.start):
-            if held.paired and not lost_a_path(held):
-                found.append(self._distinct(self._alone(held, backup=True), found))
-        return tuple(dict.fromkeys(found))
+        sides = (self.goal, self.start) if self.whole else self._sides
+        return tuple(dict.fromkeys(sides))
 
-    @staticmethod
-    def _distinct(held: Holding, known: list[Holding]) -> Holding:
-        alike = (k for k in known if same_traffic(k, held) and k.firm == held.firm)
-        return next(alike, held)
+    def may_take(self, now: Holding, side: Holding) -> bool:
+        """No old backup is set up again, and traffic passes nothing newly forbidden."""
+        back = side.paired and side is self.start
+        return not back and side.forbidden <= now.forbidden | self.goal.forbidden
+
+    @cached_property
+    def _sides(self) -> list[Holding]:
+        """The new and the old primary, then the backups. Equal ones are one object."""
+        both, found = (self.goal, self.start), list[Holding]()
+        backups = [(h, None, h.backup) for h in both if h.paired and not lost_a_path(h)]
+        for held, primary, backup in (*((h, h.primary, None) for h in both), *backups):
+            if held.terms and held.paired:
+                held = self.surveyor.holding(held.terms, primary, backup)
+            alike = (k for k in found if same_traffic(k, held) and k.firm == held.firm)
+            found.append(next(alike, held))
+        return found

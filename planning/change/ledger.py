@@ -1,10 +1,9 @@
 """What is reserved while chains move, and whether one more step has room.
 
-A step may fill a resource to its capacity, or as far as the new plan itself does.
+A step may fill a resource to its limit, or as far as the new plan itself does.
 A resource that starts above that may fall, but never rise.
 """
 
-import math
 from collections import defaultdict, deque
 from collections.abc import Callable, Collection, Iterable, Mapping
 
@@ -25,6 +24,7 @@ from planning.plan import Plan
 SLACK = 1 + 5e-7  # Plans sit on their limits, to a solver's precision.
 NOISE = 1 + 1e-10
 Load = tuple[float, float]  # A pool's requests and Mbit/s.
+Counts = Mapping[Pool, int]
 
 
 def pool_counts(plan: Plan) -> dict[Pool, int]:
@@ -35,6 +35,13 @@ def pool_counts(plan: Plan) -> dict[Pool, int]:
         for standby, count in ((False, instance.count), (True, plan.standbys(instance)))
         if count
     }
+
+
+def by_node(counts: Counts) -> dict[str, dict[Pool, int]]:
+    found: dict[str, dict[Pool, int]] = defaultdict(dict)
+    for pool, count in counts.items():
+        found[pool.node][pool] = count
+    return found
 
 
 class Ledger:
@@ -50,57 +57,59 @@ class Ledger:
         old, new = surveyor.old, surveyor.new
         self.today, self.counts, self.work = new.scenario, pool_counts(new), 0
         self._firm: dict[Meter, float] = defaultdict(float)
-        self._spare: dict[Meter, np.ndarray] = defaultdict(
-            lambda: np.zeros(len(surveyor.failures))
-        )
-        # These three are worked out when asked for, and dropped when loads change.
+        zeros = np.zeros(len(surveyor.failures))
+        self._spare: dict[Meter, np.ndarray] = defaultdict(zeros.copy)
+        self._share = share = self.today.planning.max_utilisation
+        # These two are worked out when asked for, and dropped when loads change.
         self._worst: dict[Meter, float] = {}
-        self._pools: dict[Pool, tuple[Load, int, Load]] = {}
-        self._cores_needed: dict[str, float] = {}
+        self._needed: dict[Pool, int] = {}
         self._last_blocker: dict[Holding, Place] = {}
         self.pools_on: dict[str, dict[Pool, None]] = defaultdict(dict)
         self.held = dict.fromkeys(movers, NOTHING)
         for held in staying:
             self._add(held, 1)
         self.reset({mover: mover.goal for mover in movers})
-        self._final = {meter: self.total(meter) for meter in self._firm}
+        self._final = defaultdict(float, {m: self.total(m) for m in self._firm})
         self.link_limit = {
-            way: SLACK * max(link.capacity_mbps, self._at_end(way))
+            way: SLACK * max(share * link.capacity_from(way.start), self._final[way])
             for link in self.today.links
             for way in (Direction(link.id, link.a), Direction(link.id, link.b))
         }
-        self.core_limit = {
-            node.id: SLACK * max(node.cores, used.get(node.id, 0))
-            for used in [self._cores_by_node(self.counts)]
-            for node in self.today.nodes
-        }
+        self._planned = by_node(self.counts)
         self.reset({mover: mover.start for mover in movers})
         running = pool_counts(old)
-        pools = [pool for on_node in self.pools_on.values() for pool in on_node]
-        self._short = {p for p in pools if self.needed(p) > running.get(p, 0)}
+        self._short = {p for p, n in self.in_use().items() if n > running.get(p, 0)}
         self.strained = {pool.node for pool in self._short} | {
             node
-            for node, cores in self._cores_by_node(running).items()
-            if cores > self.core_limit.get(node, math.inf)
+            for node, counts in by_node(running).items()
+            if node in self.today.node_by_id and not self.fits(node, counts, counts)
         }
 
-    def _at_end(self, meter: Meter) -> float:
-        return self._final.get(meter, 0.0)
+    def _takes(self, counts: Counts, resource: str) -> float:
+        free = self.today.planning.standbys == "free"
+        return sum(
+            count * self.today.function(pool.function).takes(resource)
+            for pool, count in counts.items()
+            if not (pool.standby and free)
+        )
 
-    def _cores_by_node(self, counts: Mapping[Pool, int]) -> dict[str, float]:
-        used: dict[str, float] = defaultdict(float)
-        for pool, count in counts.items():
-            used[pool.node] += count * self.cores(pool)
-        return used
+    def fits(self, node: str, others: Counts, grown: Counts) -> bool:
+        """Whether the node may run the `grown` counts, and `others` in its other pools.
 
-    def cores(self, pool: Pool) -> float:
-        """What one instance takes."""
-        free = pool.standby and self.today.planning.standbys == "free"
-        return 0 if free else self.today.function(pool.function).cores
-
-    def most_instances(self, pool: Pool) -> float:
-        limit = self.today.function(pool.function).most_instances
-        return max(limit, self.counts.get(pool, 0))
+        A resource that the grown pools do not take is no obstacle, even if it is over.
+        """
+        for pool, count in grown.items():
+            kind = self.today.function(pool.function)
+            most = kind.most_instances if kind.may_run_on(node) else 0
+            if count > most and count > self.counts.get(pool, 0):
+                return False
+        counts, site = {**others, **grown}, self.today.node_by_id[node]
+        return not any(
+            (used := self._takes(counts, name) / SLACK) > site.has(name)
+            and self._takes(grown, name)
+            and used > self._takes(self._planned[node], name)
+            for name in self.today.resources
+        )
 
     def put(self, mover: Mover, held: Holding) -> None:
         if self.held[mover] is not held:
@@ -122,8 +131,7 @@ class Ledger:
             self._worst.pop(meter, None)
         for pool in held.pools:
             self.pools_on[pool.node][pool] = None
-            self._pools.pop(pool, None)
-            self._cores_needed.pop(pool.node, None)
+            self._needed.pop(pool, None)
 
     def total(self, meter: Meter) -> float:
         """What is always held, plus the most that one failure adds."""
@@ -148,14 +156,18 @@ class Ledger:
     def needed(self, pool: Pool, load: Load | None = None) -> int:
         """The instances for a load; the new plan's own are enough for its own load."""
         if load is None:
-            return self._pool_state(pool)[1]
-        requests, mbps = load
-        count = self.today.function(pool.function).instances_for(requests, mbps / SLACK)
-        if count > self.counts.get(pool, 0):
-            final = self._at_end((pool, "requests")), self._at_end((pool, "mbps"))
-            if not exceeds((requests, mbps), final):
-                return self.counts.get(pool, 0)
+            if pool not in self._needed:
+                self._needed[pool] = self.needed(pool, self.load(pool))
+            return self._needed[pool]
+        kind = self.today.function(pool.function)
+        count = kind.instances_for(load[0], load[1] / self._share / SLACK)
+        if count > (planned := self.counts.get(pool, 0)):
+            final = self._final[pool, "requests"], self._final[pool, "mbps"]
+            return count if exceeds(load, final) else planned
         return count
+
+    def in_use(self) -> dict[Pool, int]:
+        return {p: self.needed(p) for each in self.pools_on.values() for p in each}
 
     def blocker(self, mover: Mover, then: Holding) -> Place | None:
         """A link direction or node without room for the chain to go to `then`.
@@ -167,61 +179,33 @@ class Ledger:
         now, last = self.held[mover], self._last_blocker.get(then)
         # What stopped a step before is the likeliest to stop it again.
         for place in (last, *then.places) if last else then.places:
-            if (
-                self._node_is_full(place, now, then)
-                if isinstance(place, str)
-                else self._link_is_full(place, now, then)
-            ):
+            if self._is_full(place, now, then):
                 self._last_blocker[then] = place
                 return place
         return None
 
-    def _link_is_full(self, link: Direction, now: Holding, then: Holding) -> bool:
-        limit, before = self.link_limit[link], self.total(link)
-        if before + then.most(link) <= limit:
+    def _is_full(self, place: Place, now: Holding, then: Holding) -> bool:
+        if isinstance(place, str):
+            return self._node_is_full(place, now, then)
+        limit, before = self.link_limit[place], self.total(place)
+        if before + then.most(place) <= limit:
             return False
-        return self._after(link, now, then) > max(limit, before * NOISE)
+        return self._after(place, now, then) > max(limit, before * NOISE)
 
     def _node_is_full(self, node: str, now: Holding, then: Holding) -> bool:
-        more_cores = None
-        for pool in then.pools:
-            if pool.node != node:
-                continue
-            load, count, enough = self._pool_state(pool)
-            meters = (pool, "requests"), (pool, "mbps")
+        grown = {}
+        for pool in (pool for pool in then.pools if pool.node == node):
+            load, count = self.load(pool), self.needed(pool)
+            meters, short = ((pool, "requests"), (pool, "mbps")), pool in self._short
             most = load[0] + then.most(meters[0]), load[1] + then.most(meters[1])
-            if (
-                most[0] <= enough[0]
-                and most[1] <= enough[1]
-                and pool not in self._short
-            ):
+            if not short and self.needed(pool, most) <= count:
                 continue
             later = self._after(meters[0], now, then), self._after(meters[1], now, then)
-            if not exceeds(later, load):
-                continue
             wanted = self.needed(pool, later)
-            if wanted > self.most_instances(pool):
-                return True
-            if wanted > count or pool in self._short:
-                more_cores = (more_cores or 0) + (wanted - count) * self.cores(pool)
-        if more_cores is None:
-            return False
-        if node not in self._cores_needed:
-            pools = self.pools_on[node]
-            self._cores_needed[node] = sum(
-                self.needed(p) * self.cores(p) for p in pools
-            )
-        return self._cores_needed[node] + more_cores > self.core_limit[node]
-
-    def _pool_state(self, pool: Pool) -> tuple[Load, int, Load]:
-        """Its load, the instances for that, and the most that they could serve."""
-        if pool not in self._pools:
-            load, function = self.load(pool), self.today.function(pool.function)
-            count = self.needed(pool, load)
-            each = function.max_requests, function.throughput_mbps
-            requests, mbps = (count and count * (n or math.inf) for n in each)
-            self._pools[pool] = load, count, (requests, mbps)
-        return self._pools[pool]
+            if exceeds(later, load) and (short or wanted > count):
+                grown[pool] = wanted
+        others = {p: self.needed(p) for p in self.pools_on[node]} if grown else {}
+        return bool(grown) and not self.fits(node, others, grown)
 
 
 def exceeds(load: Load, other: Load) -> bool:
@@ -231,6 +215,17 @@ def exceeds(load: Load, other: Load) -> bool:
 def _add_spare(spare: np.ndarray, held: Holding, meter: Meter, sign: int) -> None:
     for amount, failures in held.spare.get(meter, ()):
         spare[failures] += sign * amount
+
+
+def users_of(
+    movers: Iterable[Mover], holdings: Callable[[Mover], Iterable[Holding]]
+) -> dict[Place, list[Mover]]:
+    """By place, the chains that have one of these holdings there."""
+    users = defaultdict(list)
+    for mover in movers:
+        for place in {p: None for held in holdings(mover) for p in held.places}:
+            users[place].append(mover)
+    return users
 
 
 class Queue:

@@ -1,11 +1,10 @@
 """The order in which chains move: traffic comes first, and protection second."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from planning.change.holdings import NOTHING, Holding, Mover, Place
-from planning.change.ledger import Ledger, Queue
-from planning.change.untangle import RETRY_WORK, Move, Route, untangle
+from planning.change.ledger import Ledger, Queue, users_of
+from planning.change.untangle import ALL_WORK, RETRY_WORK, Move, Route, harm, untangle
 
 TRIES = 4
 # How often, along a long route, chains are offered their backups again.
@@ -15,15 +14,43 @@ OFFERS = 20
 def order_moves(ledger: Ledger, movers: Sequence[Mover]) -> tuple[list[Move], bool]:
     """Each chain's holdings in turn, and whether no order interrupts fewer chains.
 
-    Departures come first and arrivals last, which can only leave more room.
+    Departures come first and arrivals last, which can only leave more room. Where
+    chains lose their backups, it is tried whether lower ones can do so instead.
     """
     leaving = [(mover, NOTHING) for mover in movers if mover.goal is NOTHING]
     ledger.reset(dict(leaving))
     staying = [mover for mover in movers if mover.goal is not NOTHING]
+    staying.sort(key=lambda mover: -mover.priority)
+    best, fewest = _order(ledger, staying)
+    stop = 2 * ledger.work + ALL_WORK
+    for level in sorted({mover.priority for mover in staying})[:0:-1]:
+        higher = [m for m in staying if m.priority >= level and m.start.paired]
+        peers = {m for m in higher if m.priority == level}
+        for spared in (peers, *({m} for m in higher if m in peers)):
+            if ledger.work > stop or (bare := _bare(best)).isdisjoint(spared):
+                continue
+            for mover in higher:
+                mover.whole = mover in spared or mover not in bare
+            best = min(best, _order(ledger, staying)[0], key=_losses)
+    for mover in staying:
+        mover.whole = False
+    return leaving + best, fewest
+
+
+def _bare(moves: list[Move]) -> set[Mover]:
+    """The chains that give up a backup on the way."""
+    return {m for m, held in moves if m.start.paired and held is not m.goal}
+
+
+def _losses(moves: list[Move]) -> tuple[list[int], list[int]]:
+    return harm({m for m, held in moves if held is NOTHING}), harm(_bare(moves))
+
+
+def _order(ledger: Ledger, staying: list[Mover]) -> tuple[list[Move], bool]:
     start = {mover: mover.start for mover in staying}
     moves, stuck = _whole_moves(ledger, staying)
     if not stuck:
-        return leaving + moves, True
+        return moves, True
     # Chains that hold nothing yet must not take room that those which are up need.
     up = [mover for mover in staying if mover.start is not NOTHING]
     if any(mover.start is NOTHING and not mover.arrives for mover in staying):
@@ -38,11 +65,11 @@ def order_moves(ledger: Ledger, movers: Sequence[Mover]) -> tuple[list[Move], bo
         # The moves made so far may be what closed the way.
         afresh = untangle(ledger, up, prove=True)
         fewest = afresh.fewest
-        if len(afresh.interrupted) < len(route.interrupted):
+        if harm(afresh.interrupted) < harm(route.interrupted):
             moves, route = [], afresh
             ledger.reset(start)
     left = [mover for mover in staying if ledger.held[mover] is not mover.goal]
-    return leaving + moves + _follow(ledger, left, route), fewest
+    return moves + _follow(ledger, left, route), fewest
 
 
 def _whole_moves(ledger: Ledger, movers: list[Mover]) -> tuple[list[Move], list[Mover]]:
@@ -67,10 +94,9 @@ def _with_releases(
     ledger: Ledger, movers: list[Mover]
 ) -> tuple[list[Move], list[Mover]]:
     """Go on with whole moves, giving up just the old backups that are in the way."""
-    queue, users = Queue(ledger, movers, lambda m: m.goal), defaultdict(list)
-    for mover in movers:
-        for place in mover.start.places if mover.start.paired else ():
-            users[place].append(mover)
+    queue = Queue(ledger, movers, lambda m: m.goal)
+    paired = sorted((m for m in movers if m.start.paired), key=lambda m: m.priority)
+    users = users_of(paired, lambda mover: [mover.start])
     stuck, done = queue.drain(), -1
     while stuck and done < len(queue.moves):
         done = len(queue.moves)
@@ -101,7 +127,7 @@ def _backups_in_the_way(
             released[other] = None
             ledger.put(other, other.origin)
     needed = []
-    for other in released:
+    for other in sorted(released, key=lambda other: -other.priority):
         ledger.put(other, other.start)
         if place is None and ledger.blocker(mover, mover.goal) is not None:
             ledger.put(other, other.origin)
@@ -143,19 +169,16 @@ class _Walk:
         self.ledger = ledger
         self.moves: list[Move] = []
         self.too_early: dict[Mover, int] = {}
-        self._expendable = {m for m in movers if m.start is NOTHING}
-        self._expendable.update(route.interrupted)
+        self._expendable = {
+            *route.interrupted,
+            *(m for m in movers if m.start is NOTHING),
+        }
         self._bare = {m: NOTHING if m in self._expendable else m.origin for m in movers}
-        self._users: dict[Place, dict[Mover, None]] = defaultdict(dict)
-        for mover in movers:
-            for held in (mover.start, mover.goal, *mover.carriers):
-                for place in held.places:
-                    self._users[place][mover] = None
+        self._users = users_of(movers, lambda m: (m.start, m.goal, *m.carriers))
         # When each chain may go to its goal: with or after its last move.
         self._due = dict.fromkeys(movers, 0)
         self._due |= {mover: index for index, (mover, _) in enumerate(route.moves)}
-        for mover, index in not_before.items():
-            self._due[mover] = max(self._due[mover], index)
+        self._due |= {m: max(self._due[m], index) for m, index in not_before.items()}
         self._ahead: set[Mover] = set()  # Those that hold more than the route gives.
         self._index, self._finishing = 0, False
         self._take(route.moves, [mover for mover in movers if not mover.arrives])
@@ -219,7 +242,7 @@ class _Walk:
         while (place := self.ledger.blocker(mover, held)) is not None:
             other, less = min(
                 (cut for user in self._users[place] if (cut := self._cut(user, place))),
-                key=lambda cut: (cut[1] is NOTHING, cut[0] is not mover),
+                key=lambda c: (c[1] is NOTHING, c[0].priority, c[0] is not mover),
             )
             if other in self._ahead:
                 self.too_early[other] = self._index + 1
@@ -243,8 +266,5 @@ def _frees(now: Holding, then: Holding, place: Place) -> bool:
     """Whether going from one holding to the other gives up something at a place."""
     if not isinstance(place, str):
         return then.most(place) < now.most(place)
-    return any(
-        then.most((pool, "requests")) < now.most((pool, "requests"))
-        for pool in now.pools
-        if pool.node == place
-    )
+    meters = ((pool, "requests") for pool in now.pools if pool.node == place)
+    return any(then.most(meter) < now.most(meter) for meter in meters)

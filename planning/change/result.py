@@ -38,7 +38,8 @@ class Diff:
     `changed` chains keep their routes under another scheme, reservation or service.
     `start` and `stop` are the net change in instances; the steps may run more for a
     while. `fewest_interrupted` is True if no order of such steps interrupts fewer
-    chains. `down` has the chains that are interrupted, or have no route left today.
+    chains, counting higher priorities first. `down` has the chains that are
+    interrupted, or have no route left today. Breaches are of `avoid` and `hosts`.
     """
 
     old: Plan
@@ -57,6 +58,8 @@ class Diff:
     unprotected: tuple[Gap, ...]
     old_overloads: tuple[Overload, ...]
     new_overloads: tuple[Overload, ...]
+    old_breaches: tuple[str, ...] = ()
+    new_breaches: tuple[str, ...] = ()
 
     @property
     def interrupted(self) -> tuple[str, ...]:
@@ -85,7 +88,9 @@ class Diff:
             return text + "The steps interrupt no traffic."
         text += f"The steps interrupt {counted(len(self.interrupted), 'chain')}, "
         if self.fewest_interrupted:
-            return text + "and no order interrupts fewer."
+            ranked = len({chain.priority for chain in self.new.scenario.chains}) > 1
+            proviso = ", counting higher priorities first" if ranked else ""
+            return f"{text}and no order interrupts fewer{proviso}."
         return text + "the fewest found; that no order does better is not proved."
 
     def summary(self, most: int | None = None) -> list[str]:
@@ -128,9 +133,13 @@ class Diff:
     def sections(self, most: int | None = None) -> dict[str, list[str]]:
         """The steps and what to know of them, by title, in `most` lines each."""
         width = len(str(len(self.steps)))
+        capped = self.new.scenario.planning.max_utilisation < 1
+        over = "Over capacity or max_utilisation" if capped else "Over capacity"
         found: dict[str, Any] = {
-            "Over capacity today, which no step adds to": self.old_overloads,
-            "Over capacity in the new plan itself": self.new_overloads,
+            f"{over} today, which no step adds to": self.old_overloads,
+            f"{over} in the new plan itself": self.new_overloads,
+            "Against a rule today, which no step adds to": self.old_breaches,
+            "Against a rule in the new plan itself": self.new_breaches,
             "Steps": [f"{s.number:>{width}}. {s.sentence}" for s in self.steps],
             "Without traffic": self.down,
             "Without protection": self.unprotected,
@@ -163,6 +172,7 @@ class Diff:
             "stop": [asdict(instance) for instance in self.stop],
             "cost": {key: cost and asdict(cost) for key, cost in costs.items()},
             **{key: [row._asdict() for row in getattr(self, key)] for key in rows},
+            **{k: list(getattr(self, k)) for k in ("old_breaches", "new_breaches")},
             "steps": [_step_data(step) for step in self.steps],
         }
 
@@ -197,14 +207,11 @@ def _instances(instance: Instance) -> str:
 
 
 def _step_data(step: Step) -> dict[str, Any]:
-    data: dict[str, Any] = {"number": step.number, "action": step.action}
-    if step.chain is None:
-        data |= {k: getattr(step, k) for k in ("function", "node", "count", "standbys")}
-    else:
-        data |= {"chain": step.chain, "plan": step.plan}
-        for side, copy in (("primary", step.primary), ("backup", step.backup)):
-            data[side] = copy and {
-                "hosts": list(copy.hosts),
-                "segments": [list(path) for path in copy.segments],
-            }
+    own = ("chain", "plan") if step.chain else ("function", "node", "count", "standbys")
+    data = {key: getattr(step, key) for key in ("number", "action", *own)}
+    for side in ("primary", "backup") if step.chain else ():
+        data[side] = (copy := getattr(step, side)) and {
+            "hosts": list(copy.hosts),
+            "segments": [list(path) for path in copy.segments],
+        }
     return data | {"sentence": step.sentence}

@@ -1,20 +1,20 @@
 """Getting chains that block each other onto their new primaries.
 
-Backups are set aside here: each chain holds just one side, any of its old or new
-ones. An interrupted chain holds nothing until the others are done. Finding the
+Backups are set aside here: a chain holds just one side, old or new, unless it is
+kept whole. An interrupted chain holds nothing until the others are done. Finding the
 fewest to interrupt is as hard as finding a least feedback vertex set, so a greedy
 search comes first, and a complete one goes as far as its budget allows.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
 import networkx as nx
 
 from planning.change.holdings import NOTHING, Holding, Meter, Mover, Place
-from planning.change.ledger import Ledger, Queue
+from planning.change.ledger import Ledger, Queue, by_node, users_of
 
 # In steps tried: for one knot's retries, for its proof, and for those of all knots.
 RETRY_WORK, PROOF_WORK, ALL_WORK = 30_000, 40_000, 150_000
@@ -22,8 +22,13 @@ MOST_TO_PROVE = 24
 Move = tuple[Mover, Holding]
 
 
+def harm(movers: Iterable[Mover]) -> list[int]:
+    """Ranks sets of victims: by how many have the highest priority, then the next."""
+    return sorted((mover.priority for mover in movers), reverse=True)
+
+
 class Route(NamedTuple):
-    """The moves of the chains that stay up; `fewest` if none could interrupt fewer."""
+    """The moves of the chains that stay up; `fewest` if none does less `harm`."""
 
     moves: list[Move]
     interrupted: list[Mover]
@@ -59,28 +64,18 @@ def _contested(ledger: Ledger, movers: Sequence[Mover]) -> set[Place]:
     ledger.reset(dict.fromkeys(movers, NOTHING))
     extra: dict[Meter, float] = defaultdict(float)
     for mover in movers:
-        heaviest: dict[Meter, float] = {}
-        for side in mover.carriers:
-            for meter, amount in side.firm.items():
-                heaviest[meter] = max(amount, heaviest.get(meter, 0.0))
-        for meter, amount in heaviest.items():
-            extra[meter] += amount
-    sides = [side for mover in movers for side in mover.carriers]
-    found: set[Place] = {
-        link
-        for link in {link for side in sides for link in side.links}
-        if ledger.total(link) + extra[link] > ledger.link_limit[link]
-    }
-    cores: dict[str, float] = defaultdict(float)
-    pools = {pool for side in sides for pool in side.pools}
+        sides = mover.carriers
+        for meter in {meter: None for side in sides for meter in side.firm}:
+            extra[meter] += max(side.most(meter) for side in sides)
+    limits = ledger.link_limit.items()
+    found: set[Place] = {k for k, most in limits if ledger.total(k) + extra[k] > most}
+    pools = {pool for m in movers for side in m.carriers for pool in side.pools}
+    counts = {}
     for pool in pools.union(*ledger.pools_on.values()):
         requests, mbps = ledger.load(pool)
         most = requests + extra[pool, "requests"], mbps + extra[pool, "mbps"]
-        count = ledger.needed(pool, most)
-        cores[pool.node] += count * ledger.cores(pool)
-        if count > ledger.most_instances(pool):
-            found.add(pool.node)
-    return found | {node for node in cores if cores[node] > ledger.core_limit[node]}
+        counts[pool] = ledger.needed(pool, most)
+    return found | {n for n, c in by_node(counts).items() if not ledger.fits(n, c, c)}
 
 
 def _knots(movers: Sequence[Mover], contested: set[Place]) -> list[list[Mover]]:
@@ -95,6 +90,15 @@ def _knots(movers: Sequence[Mover], contested: set[Place]) -> list[list[Mover]]:
     return sorted(knots.values(), key=len)
 
 
+def _milder(movers: list[Mover], worst: list[int]) -> Iterator[tuple[Mover, ...]]:
+    """The largest sets that do less harm: one fewer of a priority, and all below it."""
+    count, below = worst.count(worst[0]), [m for m in movers if m.priority < worst[0]]
+    peers = [mover for mover in movers if mover.priority == worst[0]]
+    yield from ((*chosen, *below) for chosen in combinations(peers, count - 1))
+    for chosen in combinations(peers, count) if worst[count:] else ():
+        yield from (chosen + rest for rest in _milder(below, worst[count:]))
+
+
 class _Knot:
     """Chains that compete for room, and the searches for their order."""
 
@@ -107,10 +111,7 @@ class _Knot:
         self.opening = [(m, m.target) for m in movers if m in easy]
         self.movers = [mover for mover in movers if mover not in easy]
         ledger.reset(dict(self.opening))
-        self.users: dict[Place, dict[Mover, None]] = defaultdict(dict)
-        for mover in self.movers:
-            for place in (place for side in mover.carriers for place in side.places):
-                self.users[place][mover] = None
+        self.users = users_of(self.movers, lambda mover: mover.carriers)
 
     def _begin(self, down: Collection[Mover]) -> None:
         self.ledger.reset({m: NOTHING if m in down else m.origin for m in self.movers})
@@ -124,13 +125,13 @@ class _Knot:
                 break
             order = list(dict.fromkeys([*last.interrupted, *order]))
             last = self._greedy(order, ())
-            best = min(best, last, key=lambda route: len(route.interrupted))
-        for spared in best.interrupted:
+            best = min(best, last, key=lambda route: harm(route.interrupted))
+        for spared in sorted(best.interrupted, key=lambda mover: -mover.priority):
             if self.ledger.work > stop:
                 break
             others = [mover for mover in best.interrupted if mover is not spared]
             route = self._greedy([spared, *self.movers], others)
-            best = min(best, route, key=lambda route: len(route.interrupted))
+            best = min(best, route, key=lambda route: harm(route.interrupted))
         return best
 
     def _greedy(self, order: list[Mover], given_up: Sequence[Mover]) -> Route:
@@ -149,7 +150,7 @@ class _Knot:
         return Route(self.opening + kept, list(down))
 
     def _in_the_way(self, queue: Queue, down: Collection[Mover]) -> list[Mover]:
-        """The chains yet to move, those first that hold room for which most wait."""
+        """The chains yet to move: first the lowest holding room that most wait for."""
         blocked: Counter[Mover] = Counter()
         for place, group in queue.waiting.items():
             waiting = [mover for mover in group if mover not in down]
@@ -159,7 +160,7 @@ class _Knot:
                 held = self.ledger.held[mover]
                 if held is not mover.target and place in held.places:
                     blocked[mover] += len(waiting)
-        return [mover for mover, _ in blocked.most_common()]
+        return sorted(blocked, key=lambda m: (not blocked[m], m.priority, -blocked[m]))
 
     def _detours(
         self, queue: Queue, movers: list[Mover], tried: set[Holding]
@@ -170,17 +171,21 @@ class _Knot:
             for side in mover.carriers[1:]:
                 if side in tried or wanted.issubset(side.places):
                     continue
-                if self.ledger.blocker(mover, side) is None:
+                if self._can_take(mover, side):
                     tried.add(side)
                     yield mover, side
 
+    def _can_take(self, mover: Mover, side: Holding) -> bool:
+        allowed = mover.may_take(self.ledger.held[mover], side)
+        return allowed and self.ledger.blocker(mover, side) is None
+
     def best_of_all(self, best: Route, stop: int) -> Route:
-        """Search every order with one victim fewer, until there is none."""
+        """Search every order with milder victims, until there is none."""
         if len(self.movers) > MOST_TO_PROVE:
             return best
         try:
             while best.interrupted:
-                fewer = combinations(self.movers, len(best.interrupted) - 1)
+                fewer = _milder(self.movers, harm(best.interrupted))
                 found = next(filter(None, (self._search(s, stop) for s in fewer)), None)
                 if found is None:
                     # The ledger errs on the safe side at a strained node.
@@ -206,7 +211,7 @@ class _Knot:
             for index, mover in enumerate(up):
                 for side in mover.carriers:
                     then = (*state[:index], side, *state[index + 1 :])
-                    if then not in ways and ledger.blocker(mover, side) is None:
+                    if then not in ways and self._can_take(mover, side):
                         ways[then] = (*ways[state], (mover, side))
                         states.append(then)
         return None

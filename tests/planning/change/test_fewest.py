@@ -33,16 +33,18 @@ def tight_case(seed, count=5):
     cores = max(_cores(n, load) for load in loads for n in names) + rng.choice(
         [0, 0, 5]
     )
+    ranks = {c: rng.randint(0, 2) if seed % 3 == 0 else 0 for c in chains}
+    keys = {c: {"functions": [f], "priority": ranks[c]} for c, (_, f) in chains.items()}
     plans = [
         lanes(
             room,
-            {c: (r, routed[c], {"functions": [f]}) for c, (r, f) in chains.items()},
+            {c: (rate, routed[c], keys[c]) for c, (rate, _) in chains.items()},
             cores=cores,
             functions={name: {"throughput_mbps": THROUGHPUT} for name in "FG"},
         )
         for routed in routes
     ]
-    return plans, (chains, *routes, room, cores)
+    return plans, (chains, *routes, room, cores, ranks)
 
 
 def _loads(chains, routed):
@@ -62,7 +64,12 @@ def _cores(lane, *loads):
     return sum(math.ceil(max(x[lane, f] for x in loads) / THROUGHPUT) for f in "FG")
 
 
-def fewest_by_brute_force(chains, old, new, room, cores):
+def _harm(victims, ranks):
+    """One chain outweighs all those of lower priority."""
+    return sum(10 ** ranks[chain] for chain in victims)
+
+
+def fewest_by_brute_force(chains, old, new, room, cores, ranks):
     """Try every set of victims, and every order of every holding of the others."""
     movers = [chain for chain in chains if old[chain] != new[chain]]
 
@@ -72,17 +79,17 @@ def fewest_by_brute_force(chains, old, new, room, cores):
             _mbps(both[1], n) <= room[n] and _cores(n, *both) <= cores for n in room
         )
 
-    for count in range(len(movers) + 1):
-        for victims in combinations(movers, count):
-            states = [{c: sides for c, sides in old.items() if c not in victims}]
-            for state in states:
-                if all(sides == new[chain] for chain, sides in state.items()):
-                    return count
-                for chain, which in product(set(movers) - set(victims), (old, new)):
-                    for sides in (which[chain], *which[chain]):
-                        then = state | {chain: sides}
-                        if then not in states and can_step(state, then):
-                            states.append(then)
+    sets = (s for n in range(len(movers) + 1) for s in combinations(movers, n))
+    for victims in sorted(sets, key=lambda victims: _harm(victims, ranks)):
+        states = [{c: sides for c, sides in old.items() if c not in victims}]
+        for state in states:
+            if all(sides == new[chain] for chain, sides in state.items()):
+                return _harm(victims, ranks)
+            for chain, which in product(set(movers) - set(victims), (old, new)):
+                for sides in (which[chain], *which[chain]):
+                    then = state | {chain: sides}
+                    if then not in states and can_step(state, then):
+                        states.append(then)
     raise AssertionError
 
 
@@ -91,7 +98,7 @@ def test_as_few_chains_are_interrupted_as_by_brute_force():
     for seed in range(200):
         plans, case = tight_case(seed)
         change = diff(*plans)
-        assert len(change.interrupted) == fewest_by_brute_force(*case), seed
+        assert _harm(change.interrupted, case[-1]) == fewest_by_brute_force(*case), seed
         assert change.fewest_interrupted, seed
         seen.update({len(change.interrupted), *(s.action for s in change.steps)})
     assert min(seen[case] for case in (0, 1, 2, "release", "detour")) > 0
