@@ -156,14 +156,17 @@ class Audit:
                     if how == "shared" and (on_site or segment == 0):
                         span = segment if on_site else None
                         when = self._exposure(chain, routed.primary, span, widest)
-                    for step in self._walk(chain, copy, segment):
-                        loads.add(step, rate, how, when)
+                    for link, start in self._walk(chain, copy, segment):
+                        loads.add((link, start), rate, how, when)
+                        if chain.return_mbps:
+                            end = self.scenario.link_by_id[link].other_end(start)
+                            loads.add((link, end), chain.return_mbps, how, when)
                 placed = zip(chain.functions, copy.hosts, strict=True)
                 for request, rate in (
                     () if side and on_site else zip(placed, rates, strict=False)
                 ):
                     requests.add(request, 1, how, when)
-                    intake.add(request, rate, how, when)
+                    intake.add(request, rate + chain.return_mbps, how, when)
         return _Held(loads.totals(), requests.totals(), intake.totals())
 
     @cached_property
@@ -180,7 +183,9 @@ class Audit:
         """The reserved share of capacity, for each link direction in use."""
         links = self.scenario.link_by_id
         loads = self._reserved.loads.items()
-        return [load / links[link].capacity_mbps for (link, _), load in loads]
+        return [
+            load / links[link].capacity_from(start) for (link, start), load in loads
+        ]
 
     @property
     def cost(self) -> Cost:
@@ -217,7 +222,7 @@ class Audit:
     def reserved(self) -> Reserved:
         primary = backup = 0.0
         for chain, routed in self.chains:
-            rates = chain.segment_rates_mbps
+            rates = [rate + chain.return_mbps for rate in chain.segment_rates_mbps]
             volumes = [
                 sum(r * len(path) for r, path in zip(rates, copy.segments, strict=True))
                 for copy in self._sides(routed)
@@ -237,7 +242,7 @@ class Audit:
             if self.scenario.planning.processing == "shared":
                 instances = max(1, self.counts.get(request, 0))
                 queue = math.ceil(self._requests[request] / instances)
-            total += self.scenario.node_by_id[request[1]].processing_ms * queue
+            total += self.scenario.processing_ms(*request) * queue
         return total
 
     def latency_ms(self, chain: Chain, routed: ChainPlan) -> float:
@@ -279,13 +284,16 @@ class Audit:
         if not len(copy.hosts) == len(copy.segments) - 1 == len(chain.functions):
             yield "wrong number of hosts or segments"
             return
-        ends_host = self.scenario.planning.host_on_endpoints
+        scenario, ends_host = self.scenario, self.scenario.planning.host_on_endpoints
         for function, host in zip(chain.functions, copy.hosts, strict=True):
-            cores = self.scenario.node_by_id[host].cores
-            small = cores * (1 + TOLERANCE) < self.scenario.function(function).cores
+            node, kind = scenario.node_by_id[host], scenario.function(function)
+            small = any(
+                node.has(name) * (1 + TOLERANCE) < kind.takes(name)
+                for name in scenario.resources
+            )
             if host in (chain.source, chain.target) and not ends_host:
                 yield f"{host} may not host {function}: it is the chain's end point"
-            elif not cores or small:
+            elif not node.cores or small or not kind.may_run_on(host):
                 yield f"{host} may not host {function}"
         stops = (chain.source, *copy.hosts, chain.target)
         for segment, path in enumerate(copy.segments):
@@ -296,6 +304,9 @@ class Audit:
                 visited.append(link.other_end(visited[-1]))
             if visited[-1] != stops[segment + 1] or len(set(visited)) < len(visited):
                 yield f"segment {segment} is no loop-free path to {stops[segment + 1]}"
+            avoided = {*chain.avoid.nodes} & {*visited} | {*chain.avoid.links} & {*path}
+            for name in sorted(avoided):
+                yield f"segment {segment} uses {name}, which it must avoid"
 
     def _chain_problems(self, chain: Chain, routed: ChainPlan) -> Iterator[str]:
         latency = self.latency_ms(chain, routed)
@@ -336,30 +347,38 @@ class Audit:
 
     def _capacity_problems(self) -> Iterator[str]:
         scenario, held, over = self.scenario, self._reserved, 1 + TOLERANCE
+        share = scenario.planning.max_utilisation
         for (link, start), load in held.loads.items():
-            capacity = scenario.link_by_id[link].capacity_mbps
+            capacity = scenario.link_by_id[link].capacity_from(start) * share
             if load > capacity * over:
                 yield f"link {link} from {start}: {load:g} Mbit/s on {capacity:g}"
         for (name, node), number in held.requests.items():
-            function, count = scenario.function(name), self.counts.get((name, node), 0)
-            mbps = held.intake[name, node]
-            if number > (function.max_requests or number) * count:
-                yield f"{name}@{node}: too few instances for {number:g} requests"
-            elif mbps > (function.throughput_mbps or mbps) * count * over:
-                yield f"{name}@{node}: too few instances for {mbps:g} Mbit/s"
+            count = self.counts.get((name, node), 0)
+            if beyond := self._beyond(name, count, number, held.intake[name, node]):
+                yield f"{name}@{node}: too few instances for {beyond}"
         yield from self._standby_problems()
-        cores: dict[str, float] = defaultdict(float)
+        taken: dict[tuple[str, str], float] = defaultdict(float)
         for instance in self.plan.instances:
-            cores[instance.node] += self.plan.cores(instance)
+            for resource in scenario.resources:
+                taken[instance.node, resource] += self.plan.takes(instance, resource)
             if instance.count > scenario.function(instance.function).most_instances:
                 where = f"{instance.function}@{instance.node}"
                 yield f"{where}: {instance.count} instances are too many"
-        for node, used in cores.items():
-            if used > scenario.node_by_id[node].cores * over:
-                yield f"node {node}: instances need {used:g} cores"
+        for (node, resource), used in taken.items():
+            if used > scenario.node_by_id[node].has(resource) * over:
+                yield f"node {node}: instances need {used:g} {resource}"
         most, active = scenario.planning.max_active_nodes, len(self.plan.active_nodes)
         if most is not None and active > most:
             yield f"{active} nodes are active, and max_active_nodes allows {most}"
+
+    def _beyond(self, name: str, count: int, requests: float, mbps: float) -> str:
+        """What so many instances of the function cannot serve, if anything."""
+        function = self.scenario.function(name)
+        if requests > (function.max_requests or requests) * count:
+            return f"{requests:g} requests"
+        share = self.scenario.planning.max_utilisation * (1 + TOLERANCE)
+        room = (function.throughput_mbps or math.inf) * share * count
+        return f"{mbps:g} Mbit/s" if mbps > room else ""
 
     def _standby_problems(self) -> Iterator[str]:
         entering: dict[Request, list[float]] = defaultdict(list)
@@ -368,16 +387,12 @@ class Audit:
                 routed.primary.hosts if self._on_site(routed) else ()
             ):
                 entering[chain.functions[position], host].append(
-                    chain.segment_rates_mbps[position]
+                    chain.segment_rates_mbps[position] + chain.return_mbps
                 )
         standbys = {(i.function, i.node): i.standbys for i in self.plan.instances}
         for (name, node), rates in entering.items():
-            function = self.scenario.function(name)
-            count = standbys.get((name, node), 0)
-            room = (function.throughput_mbps or sum(rates)) * count * (1 + TOLERANCE)
-            if (
-                len(rates) > (function.max_requests or len(rates)) * count
-                or sum(rates) > room
+            if self._beyond(
+                name, standbys.get((name, node), 0), len(rates), sum(rates)
             ):
                 yield f"{name}@{node}: too few standbys for its virtual-link chains"
 

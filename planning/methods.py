@@ -7,7 +7,7 @@ from contextlib import suppress
 from planning.bounds.counting import counting_bound, least_nodes
 from planning.bounds.screen import plainly_infeasible
 from planning.clock import Budget, Deadline, OutOfTime
-from planning.exact.operators import cover, exact, probe_left_out
+from planning.exact.operators import cover, exact, higher_first, probe_left_out
 from planning.search.balance import can_balance, lower_peak, spread_chains
 from planning.search.layout import anneal_layout
 from planning.search.loop import Operator, Steps, run
@@ -87,7 +87,7 @@ def operators(state: SearchState) -> Sequence[Operator]:
     elif can_balance(state):
         found.append(Operator("lower peak", lower_peak))
     if problem.partial:
-        found += PROTECTION
+        found += (*PROTECTION, Operator("higher first", higher_first))
     elif state.best is None:
         found.append(Operator("probe", probe_left_out, waits=LOOP.solver_wait))
     return found

@@ -9,6 +9,7 @@ each other and to a host, which is one of them only where end points may host.
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from scipy.sparse.csgraph import connected_components
 
 from planning.plan import Failure, Plan
 from scenarios.model.geography import great_circle_km
-from scenarios.model.scenario import Chain
+from scenarios.model.scenario import Avoid, Chain
 
 Mask = NDArray[np.bool_]
 Pair = tuple[int, int]
@@ -66,7 +67,8 @@ def suggest_links(plan: Plan, count: int = 3) -> list[NewLink]:
 
     A link scores, for each single point that it removes, the chain's rate. Among
     equals the shortest wins. A point that the topology does not force, because it
-    comes from latency or capacity, is never claimed.
+    comes from latency or capacity, is never claimed; nor is any of a chain that
+    avoids a part of the network.
     """
     risks = [
         _Risk(
@@ -76,6 +78,7 @@ def suggest_links(plan: Plan, count: int = 3) -> list[NewLink]:
         )
         for planned in plan.chains
         for point in planned.single_points
+        if plan.scenario.chain_by_id[planned.id].avoid == Avoid()
     ]
     if not risks:
         return []
@@ -156,7 +159,6 @@ class _Network:
         self.ends_may_host = scenario.planning.host_on_endpoints
         self.ids = list(scenario.node_by_id)
         self.index = {node: number for number, node in enumerate(self.ids)}
-        self.cores = np.array([node.cores for node in scenario.nodes])
         self.link_index = {link.id: i for i, link in enumerate(scenario.links)}
         ends = [sorted((self.index[k.a], self.index[k.b])) for k in scenario.links]
         self.ends = np.array(ends, np.intp).reshape(-1, 2)
@@ -200,10 +202,16 @@ class _Network:
         return point, chain.functions, frozenset(int(parts[end]) for end in ends)
 
     def _fitting(self, functions: tuple[str, ...]) -> Mask:
-        """The nodes with room for the largest of the functions."""
+        """The nodes that could run any one of the functions."""
         if functions not in self._roomy:
-            largest = max(self.scenario.function(name).cores for name in functions)
-            self._roomy[functions] = (self.cores > 0) & (self.cores >= largest)
+            nodes, kinds = self.scenario.nodes, map(self.scenario.function, functions)
+            roomy = np.array([node.cores > 0 for node in nodes])
+            for kind, name in product(kinds, self.scenario.resources):
+                roomy &= [
+                    kind.may_run_on(n.id) and kind.takes(name) <= n.has(name)
+                    for n in nodes
+                ]
+            self._roomy[functions] = roomy
         return self._roomy[functions]
 
     def _ends_host(self, chain: Chain) -> bool:

@@ -137,8 +137,8 @@ class LagrangianSettings:
     idle_speed: float = 4.0
     # An ascent that closes this much of a node's gap is repeated before it branches.
     worth_repeating: float = 0.1
-    # The price of a core moves slowly, since all chains react to it at once.
-    core_step: float = 0.05
+    # The price of a resource moves slowly, since all chains react to it at once.
+    resource_step: float = 0.05
     # A site that is open for less, or for all but less, is not in doubt.
     doubt: float = 0.05
 

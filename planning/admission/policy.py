@@ -3,9 +3,12 @@
 import math
 from collections.abc import Callable, Collection, Sequence, Set
 from dataclasses import replace
+from functools import cached_property
 
 from planning.admission.residual import OpenProblem, ResidualNetwork, View
+from planning.bounds.screen import connected
 from planning.clock import Budget, Deadline
+from planning.diagnosis.lifts import rules_of
 from planning.embedding.placer import Placer
 from planning.model.arc_costs import ArcCosts
 from planning.model.demand import Demand
@@ -13,20 +16,22 @@ from planning.model.names import route_of
 from planning.model.route import Embedding
 from planning.plan import ChainPlan
 from planning.settings import EMBEDDING
-from scenarios.model.scenario import Chain
+from scenarios.model.scenario import Avoid, Chain, Scenario
 
 # The cause of blocking is the first of these which, set aside together with those
-# before it, lets the chain in. With none, it is `route`.
-CAUSES = ("bandwidth", "cores", "failure", "target", "latency")
+# before it, lets the chain in. With none it is one of `RULES`, or else `route`.
+ROOM = ("max_utilisation", "bandwidth", "cores")
+CAUSES = (*ROOM, "failure", "target", "latency")
+RULES = ("avoid", "hosts", "resources")
 Search = Callable[[Sequence[Demand]], bool]
 
 
 class Cheapest:
     """The default policy. It keeps nothing between questions but shortest paths."""
 
-    def __init__(self, network: View) -> None:
+    def __init__(self, network: View, scenario: Scenario | None = None) -> None:
         self.network = network
-        self.problem = OpenProblem(network.scenario, network.scheme)
+        self.problem = OpenProblem(scenario or network.scenario, network.scheme)
         self.residual = ResidualNetwork(self.problem, network)
         costs, budget = ArcCosts.of(self.problem), Budget(Deadline(math.inf))
         self.placer = Placer(self.residual, costs, network.rng, budget)
@@ -34,15 +39,24 @@ class Cheapest:
 
     def place(self, chain: Chain) -> ChainPlan | str:
         forms = self._forms(chain)
-        if not forms:
-            return "route"
-        causes = [
-            cause
-            for cause in CAUSES
-            if (cause != "failure" or self.network.down)
-            and (cause != "target" or forms[0].has_targets)
-        ]
-        return self._answer(forms, self._find, causes) or "route"
+        answer = self._answer(forms, self._find, CAUSES) if forms else None
+        return answer or self._rule_against(chain) or "route"
+
+    @cached_property
+    def _unruled(self) -> "Cheapest":
+        """The policy that may run any function on any node with cores."""
+        scenario = ruled = self.network.scenario
+        for rule in rules_of(ruled):
+            scenario = rule.lift(scenario) if rule.key in RULES else scenario
+        return self if scenario is ruled else Cheapest(self.network, scenario)
+
+    def _rule_against(self, chain: Chain) -> str:
+        """What the simulator holds against a placement that minds none of `RULES`."""
+        other, free = self._unruled, replace(chain, avoid=Avoid())
+        if other is self and free == chain:
+            return ""
+        other.residual.read((*ROOM, *RULES))
+        return other.residual.objected if other._find(other._forms(free)) else ""
 
     def restore(
         self, chain: Chain, placed: ChainPlan, broken: Set[tuple[int, int]], cut: bool
@@ -68,13 +82,13 @@ class Cheapest:
             sides = ({(side, 0)} for side in sorted({side for side, _ in broken}))
             return any(self.placer.complete(form, old, s, self.terms) for s in sides)
 
-        return self._answer([form], search, CAUSES[:2]) or "failure"
+        return self._answer([form], search, ROOM) or "failure"
 
     def _forms(self, chain: Chain) -> Sequence[Demand]:
         """The ways in which the chain may be protected; none if it is cut off."""
         problem = self.problem
         demand = problem.demand(0, chain)
-        if problem.graph.distances(demand.source)[demand.target] == math.inf:
+        if not connected(demand):
             return ()
         forms = problem.forms(demand)
         if problem.scenario.planning.partial:
@@ -84,11 +98,23 @@ class Cheapest:
     def _answer(
         self, forms: Sequence[Demand], search: Search, causes: Sequence[str]
     ) -> ChainPlan | str | None:
+        residual, idle = (
+            self.residual,
+            {
+                "max_utilisation": self.problem.max_utilisation == 1,
+                "failure": not self.network.down,
+                "target": not forms[0].has_targets,
+            },
+        )
         for count in range(len(causes) + 1):
             lifted = causes[:count]
-            self.residual.read(lifted)
+            if lifted and idle.get(lifted[-1]):
+                continue
+            residual.read(lifted)
             if search([_unbounded(form, lifted) for form in forms]):
-                return lifted[-1] if lifted else self.residual.found
+                if lifted and lifted[-1] == "cores":
+                    return residual.objected if ":" in residual.objected else "cores"
+                return lifted[-1] if lifted else residual.found
         return None
 
     def _find(self, forms: Sequence[Demand]) -> bool:

@@ -16,7 +16,7 @@ from planning.model.exposure import Exposure
 from planning.model.ledger import Ledger
 from planning.model.names import named
 from planning.model.pool import Pool, Trigger
-from planning.model.problem import ROUNDING, Problem
+from planning.model.problem import Problem
 from planning.model.route import Embedding
 from planning.model.units import counted_in
 from planning.plan import ChainPlan, Failure
@@ -54,6 +54,8 @@ class View(Protocol):
     def intake(self) -> Held: ...
     @property
     def use(self) -> Mapping[str, Floats]: ...
+    @property
+    def taken(self) -> Mapping[str, Floats]: ...
 
     def objection(
         self, placement: ChainPlan
@@ -124,6 +126,8 @@ class ResidualNetwork(Ledger):
         self.requests = _Seen(self, view.requests, 1)
         self.lifted: Collection[str] = ()
         self.found: ChainPlan | None = None
+        # What the simulator holds against that placement.
+        self.objected = ""
         self.embedding: Embedding = ()
         exposure = Exposure(
             problem.scenario,
@@ -134,8 +138,11 @@ class ResidualNetwork(Ledger):
         self._failure = cache(lambda code: Failure(*exposure.named(code)))
         self._named: tuple[object, list[Failure]] = (None, [])
         self._stopped = cache(self._stopped_by)
-        self._capacity = [capacity * (1 + ROUNDING) for capacity in problem.capacity]
-        self._no_limit = [math.inf] * len(self._capacity)
+        self._limits = {
+            "bandwidth": [math.inf] * len(self.limit),
+            "max_utilisation": [x / problem.max_utilisation for x in self.limit],
+            None: self.limit,
+        }
         self._unused = {name: np.zeros_like(row) for name, row in view.use.items()}
 
     def failures(self, trigger: Collection[int]) -> list[Failure]:
@@ -172,9 +179,13 @@ class ResidualNetwork(Ledger):
         self.count, self.present = (
             use[x].astype(int).tolist() for x in ("instances", "present")
         )
-        self.cores_used = (use["cores"] / self.problem.units.cores).tolist()
+        self.used = [
+            (self.view.taken[each.name] * (0 if idle else 1 / each.unit)).tolist()
+            for each in self.problem.resources
+        ]
         active = use["instances"].nonzero()[0] // (self.width or 1)
-        self.limit = (self._no_limit if self.links.idle else self._capacity).copy()
+        widest = next((cause for cause in self._limits if cause in lifted), None)
+        self.limit = self._limits[widest].copy()
         self.closed = set()
         self.running = Counter(active.tolist())
         for failure in () if "failure" in lifted else self.view.down:
@@ -189,7 +200,9 @@ class ResidualNetwork(Ledger):
     def try_add(self, demand: Demand, embedding: Embedding) -> list[int] | None:
         placed = named(self.problem, demand, embedding)
         objection = self.view.objection(placed)
-        if objection is None or objection[0] in self.lifted:
-            self.found, self.embedding = placed, embedding
+        cause = objection[0] if objection else ""
+        kind = "cores" if cause.startswith("resources:") else cause
+        if objection is None or kind in self.lifted:
+            self.found, self.embedding, self.objected = placed, embedding, cause
             return None
         return list(objection[2])

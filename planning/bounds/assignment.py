@@ -1,27 +1,27 @@
 """The assignment costs of facility location: a floor on what each chain pays by site.
 
 A copy is placed by one **host**: the cheapest of its hosts if its rate never changes,
-and otherwise its first. It pays at least for its first rate to there and its least
-rate onward, and for its share of instances. The floors start as sums of distances, and
-are raised where they matter: by conflict trees, and then by the router.
+and otherwise its anchor's. It pays at least for its least rate on the way there and
+onward, and for its share of instances. The floors start as sums of distances, and are
+raised where they matter: by conflict trees, and then by the router.
 """
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from planning.bounds.conflict_trees import ConflictTrees
-from planning.bounds.counting import instances_needed, least_nodes
+from planning.bounds.instance_shares import InstanceShares
 from planning.bounds.leaves import cheapest_sites
 from planning.embedding.conflict_search import SAME
 from planning.embedding.router import Router, Stops
 from planning.model.arc_costs import NUDGE, Floats, Indices, Mask
 from planning.model.demand import Demand, Fit
-from planning.model.problem import EPSILON, ROUNDING, Prices
+from planning.model.reach import link_budget_ms
 from planning.model.risks import HOST, LINK, NODE, risk
+from planning.model.units import ROUNDING
 from planning.settings import EMBEDDING
 
 
@@ -51,39 +51,41 @@ class AssignmentCosts:
     def __init__(
         self,
         router: Router,
+        shares: InstanceShares | None = None,
         sites: Indices | None = None,
-        prices: Prices | None = None,
+        duals: Floats | float = 0.0,
         shared_part: float = NUDGE,
     ) -> None:
-        """Where shared backups pay a larger part, it is a guide and not a bound."""
+        """`duals` are by node and resource.
+
+        Where shared backups pay a larger part, it is a guide and not a bound.
+        """
         self.router, self.problem, self.budget = router, router.problem, router.budget
-        problem, prices = self.problem, prices or self.problem.prices
-        self.demands = [d for d in problem.demands if d.functions]
+        problem = self.problem
+        self.shares = shares = shares or InstanceShares(problem)
+        self.demands, self.forms = shares.demands, shares.forms
         self.sites = np.array(problem.sites, np.intp) if sites is None else sites
-        self.site_prices: Floats = np.array(prices.site)[self.sites]
+        earned = (duals * shares.has).sum(axis=1)
+        self.site_prices: Floats = (problem.prices.site - earned)[self.sites]
         self.most = min(problem.most_nodes, len(self.sites))
-        self.fewest = int(min(least_nodes(problem), self.most + 1))
-        self._core_price = min((prices.core[v] for v in self.sites), default=0.0)
-        self._dearer = np.array(prices.core) - self._core_price
-        self._shares = self._instance_shares()
-        delays = [problem.graph.distances(v) for v in self.sites.tolist()]
-        self._delays = np.array(delays).reshape(-1, len(problem.nodes)).T
-        self.forms = [form for d in self.demands for form in problem.forms(d)]
+        self.fewest = int(min(shares.fewest_nodes, self.most + 1))
+        prices = np.zeros_like(shares.has) + duals
+        prices[:, 0] += problem.prices.core
+        prices = prices[self.sites]
+        least = prices.min(axis=0) if len(prices) else 0 * shares.needed
         counts = [len(problem.forms(demand)) for demand in self.demands]
         self._chain = np.repeat(np.arange(len(counts)), counts)
-        stops = np.array([self.stop_prices(form) for form in self.forms])
-        self._stops = stops.reshape(len(self.forms), len(self.sites))
+        self.stops = self._stop_prices(prices - least) + (shares.total @ least)[:, None]
         self.trees = ConflictTrees(
-            router, self.forms, self.sites, self._stops, shared_part
+            router, self.forms, self.sites, self.stops, shared_part
         )
-        cores = np.array([self.host_cores(form) for form in self.forms])
-        # By form and side: the cores that it surely takes at its host.
-        self.side_cores = cores[:, None] * (self.trees.paid == 1)
+        # By form, side and resource: what it surely takes at its host.
+        self.side_use = shares.at_host[:, None] * (self.trees.paid == 1)[:, :, None]
         self.least_anywhere = self._disjoint_floors()
         self.options: list[list[Option]] = [[] for _ in self.demands]
         self._asked: dict[tuple[int, frozenset[int]], int] = {}
         self.unhosted: dict[int, Option] = {}
-        self.rounding = self._whole_instances()
+        self.rounding = float(shares.idle @ least)
         # What every plan pays besides, less what link duals earn.
         self.constant = self.rounding + self._route_unhosted() - router.arc_costs.earned
 
@@ -91,50 +93,6 @@ class AssignmentCosts:
     def chain(self) -> Indices:
         """Each leaf's chain."""
         return self._chain[self.trees.form]
-
-    def _instance_shares(self) -> list[tuple[float, float]]:
-        """For each function, the instances for each request and for each unit of rate.
-
-        Only one limit can be counted, so it is the one that asks for more in all.
-        """
-        entering = defaultdict(list)
-        for demand in self.demands:
-            for f, rate in zip(demand.functions, demand.rates, strict=False):
-                entering[f].append(rate)
-        shares = []
-        for f, kind in enumerate(self.problem.functions):
-            each = 1 / (kind.max_requests or math.inf)
-            per_rate = (1 - 2 * ROUNDING) / (kind.throughput_mbps or math.inf)
-            by_rate = per_rate * sum(entering[f]) > each * len(entering[f])
-            shares.append((0.0, per_rate) if by_rate else (each, 0.0))
-        return shares
-
-    def cores_of(self, form: Demand) -> list[float]:
-        """The share of cores that each request of one copy takes, with its standby."""
-        kinds, size = self.problem.functions, self.problem.size_factor(form)
-        return [
-            (self._shares[f][0] + self._shares[f][1] * rate) * kinds[f].cores * size
-            for f, rate in zip(form.functions, form.rates, strict=False)
-        ]
-
-    def host_cores(self, form: Demand) -> float:
-        """The cores that a copy pays for at its host's own price."""
-        cores = self.cores_of(form)
-        steady = len(set(form.rates)) == 1 and not self.problem.published
-        return sum(cores) if steady else cores[0]
-
-    def _whole_instances(self) -> float:
-        """What instances cost beyond the chains' shares, since they come whole."""
-        problem, kinds = self.problem, self.problem.functions
-        needed = instances_needed(problem, problem.most_nodes)
-        self.cores_needed = sum(kinds[f].cores * n for f, n in needed.items())
-        if problem.mixed:
-            needed = {f: n for f, n in needed.items() if self._shares[f] == (0, 0)}
-        cores = sum(kinds[f].cores * count for f, count in needed.items())
-        for demand in () if problem.mixed else self.demands:
-            firm = demand.copies == 2 and demand.backup == "dedicated"
-            cores -= sum(self.cores_of(demand)) * (1 + firm)
-        return max(0.0, cores) * self._core_price
 
     def _route_unhosted(self) -> float:
         total, router = 0.0, self.router
@@ -151,17 +109,26 @@ class AssignmentCosts:
             total += least
         return total
 
-    def stop_prices(self, form: Demand) -> Floats:
-        """What a copy pays for instances with each site as host; inf if it cannot."""
-        self.budget.spend(8)
-        prices = self.host_cores(form) * self._dearer[self.sites]
-        prices += sum(self.cores_of(form)) * self._core_price
-        room_ms = form.budget_ms * (1 + ROUNDING) + EPSILON
-        room_ms -= len(form.functions) * self.problem.least_processing_ms
-        prices[self._delays[form.source] + self._delays[form.target] > room_ms] = np.inf
-        if form.most_down is not None and form.copies == 1:
-            prices[self._too_exposed(form, form.most_down)] = np.inf
-        return prices + self.router.open_to(form, self.sites)
+    def _stop_prices(self, dearer: Floats) -> Floats:
+        """What each form pays over the cheapest, by its host; inf if that cannot be."""
+        problem, shares, sites = self.problem, self.shares, self.sites
+        anchors = [form.functions[form.anchor] for form in self.forms]
+        barred = self.router.waits[anchors][:, sites] == np.inf
+        near = shares.near_host @ dearer.T
+        elsewhere = near.min(axis=1, where=barred, initial=np.inf, keepdims=True)
+        prices = shares.at_host @ dearer.T + np.minimum(near, elsewhere)
+        prices[barred] = np.inf
+        delays = [problem.graph.distances(v) for v in sites.tolist()]
+        ms = np.array(delays).reshape(-1, len(problem.nodes)).T
+        for row, form in zip(prices, self.forms, strict=True):
+            self.budget.spend(8)
+            row += self.router.open_to(form, sites)
+            row[ms[form.source] + ms[form.target] > link_budget_ms(problem, form)] = (
+                np.inf
+            )
+            if form.most_down is not None and form.copies == 1:
+                row[self._too_exposed(form, form.most_down)] = np.inf
+        return prices
 
     def _too_exposed(self, form: Demand, most_down: float) -> Mask:
         """The hosts at which one copy alone would be down too often."""
@@ -178,16 +145,16 @@ class AssignmentCosts:
     def _disjoint_floors(self) -> Floats:
         """Suurballe's two paths, at the least rate. Only free sites come near that."""
         floors = np.zeros(len(self.forms))
-        graph = self.router.arc_costs.weighted
         least = np.full(len(self.demands), np.inf)
         for f, form in enumerate(() if self.site_prices.any() else self.forms):
             reachable = self.trees.floors[f, 0].min() < np.inf
             firm = form.hosts_apart and form.backup == "dedicated"
             if reachable and firm and LINK in form.risks.apart:
                 ends = form.source, form.target
+                graph = self.router.arc_costs.seen_by(form).weighted
                 paths = graph.disjoint_pair(*ends, NODE in form.risks.apart)
                 floors[f] = min(form.rates) * sum(map(graph.path_delay, paths))
-                floors[f] += 2 * self._stops[f].min()
+                floors[f] += 2 * self.stops[f].min()
                 self.budget.spend(len(graph.names) / 2)
         np.minimum.at(least, self._chain, floors)
         return least
@@ -234,7 +201,7 @@ class AssignmentCosts:
         """What the primary of a chain with one form pays by way of each site."""
         form = self.demands[c]
         out, home = (leg[self.sites] for leg in self.router.legs(form))
-        return form.rates[0] * out + min(form.rates[1:]) * home + self._stops[c]
+        return form.leg_rates[0] * out + form.leg_rates[1] * home + self.stops[c]
 
     def trusted(self, total: float) -> float:
         """A sum of floors as a bound on the objective, less the arc costs' nudges."""
@@ -329,7 +296,7 @@ class AssignmentCosts:
         bound = cutoff = best.price if best else math.inf
         for f in range(*np.searchsorted(self._chain, [c, c + 1])):
             form = self.forms[f]
-            stops = router.one_host(form, sites, self._stops[f, chosen])
+            stops = router.one_host(form, sites, self.stops[f, chosen])
             every = np.array(self.problem.sites, np.intp)
             spare = router.one_host(form, every) if form.backup == "none" else None
             found = router.cheapest(form, stops, branches, floor, cutoff, spare)

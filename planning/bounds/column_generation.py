@@ -18,29 +18,29 @@ from planning.bounds.assignment import AssignmentCosts
 from planning.embedding.router import Router
 from planning.model.arc_costs import Floats, Indices
 from planning.model.demand import Fit
-from planning.model.problem import Prices
 from planning.settings import COLUMNS, SITES
 
 
 class ColumnGeneration:
-    """The resources are the arcs, and then the cores of the chosen sites.
+    """What can be too full is the arcs, and then each resource at each chosen site.
 
-    The rows are the chains and then the resources. The first columns are overloads.
+    The rows are the chains and then those. The first columns are overloads.
     """
 
     def __init__(self, table: AssignmentCosts, chosen: Indices) -> None:
         self.table, self.problem, self.budget = table, table.problem, table.budget
         self.sites, self.arcs = table.sites[chosen], len(self.problem.capacity)
-        self._site_row = {v: self.arcs + k for k, v in enumerate(self.sites.tolist())}
+        shares, has = table.shares, table.shares.has[self.sites]
+        rows = range(self.arcs, self.arcs + has.size, has.shape[1])
+        self._site_row = dict(zip(self.sites.tolist(), rows, strict=True))
+        self._use = dict(zip(shares.forms, shares.total.tolist(), strict=True))
         # Instances come whole, so about half of one of each function will be idle.
-        idle = sum(kind.cores for kind in self.problem.functions) / 2
-        cores = np.array(self.problem.usable_cores)[self.sites]
-        spare = (cores.sum() - table.cores_needed) / max(1, len(cores))
-        self._capacity = np.append(
-            self.problem.capacity, cores - np.clip(spare, 0, idle)
-        )
-        core_prices = np.array(self.problem.prices.core)[self.sites]
-        self._prices = np.append(table.router.arc_costs.weights, core_prices)
+        idle = [sum(each.takes) / 2 for each in self.problem.resources]
+        spare = (has.sum(axis=0) - shares.needed) / max(1, len(has))
+        self._capacity = np.append(self.problem.capacity, has - np.clip(spare, 0, idle))
+        prices = np.zeros_like(has)
+        prices[:, 0] = np.array(self.problem.prices.core)[self.sites]
+        self._prices = np.append(table.router.arc_costs.weights, prices)
         self._unit = max(table.router.arc_costs.weights, default=1.0)
         self.duals: Floats = np.zeros(len(self._capacity))
         # Whether the chains could not be shared out within the capacities.
@@ -54,13 +54,12 @@ class ColumnGeneration:
         form, loads = fit.form, defaultdict[int, float](float)
         for side, route in enumerate(fit.embedding):
             if form.reserves(side) == "dedicated":
-                for path, rate in zip(route.paths, form.rates, strict=True):
-                    for arc in path:
-                        loads[arc] += rate
+                for arc, load in form.loads(route.paths):
+                    loads[arc] += load
                 if route.hosts and side < form.copies:
-                    loads[self._site_row[route.hosts[0]]] += sum(
-                        self.table.cores_of(form)
-                    )
+                    first = self._site_row[route.hosts[0]]
+                    for row, amount in enumerate(self._use[form], first):
+                        loads[row] += amount
         return loads
 
     def overloads(self, fits: Mapping[int, Fit]) -> bool:
@@ -95,10 +94,12 @@ class ColumnGeneration:
             ones + self._capacity.tolist(),
             self.budget,
         )
-        rate_a_core = sum(d.rates[0] for d in self.table.demands) / (
-            self.table.cores_needed or 1
+        needed, rate = (
+            self.table.shares.needed,
+            sum(d.rates[0] for d in self.table.demands),
         )
-        sizes = np.where(np.arange(len(self.duals)) < self.arcs, 1.0, rate_a_core)
+        rate_a_unit = rate / np.where(needed, needed, 1)
+        sizes = np.append(np.ones(self.arcs), np.tile(rate_a_unit, len(self.sites)))
         prices = list(COLUMNS.overload_prices)
         for resource, size in enumerate(sizes):
             self._model.add(prices[0] * size, {chains + resource: -1.0})
@@ -137,12 +138,10 @@ class ColumnGeneration:
         problem, base = self.problem, self.table.router.arc_costs
         duals = part * self.duals[: self.arcs]
         costs = base.with_duals(duals, problem.capacity) if duals.any() else base
-        site, core, arc = map(list, problem.prices)
-        for v, row in self._site_row.items():
-            site[v] -= part * self.duals[row] * problem.usable_cores[v]
-            core[v] += part * self.duals[row]
+        shares, at_sites = self.table.shares, np.zeros_like(self.table.shares.has)
+        at_sites[self.sites] = self.duals[self.arcs :].reshape(-1, at_sites.shape[1])
         router = Router(problem, costs, self.budget)
-        return AssignmentCosts(router, sites, Prices(site, core, arc))
+        return AssignmentCosts(router, shares, sites, part * at_sites)
 
     def cut(self, floor: float, cutoff: float) -> AssignmentCosts:
         """A table for all sites that lifts this set from `floor` towards `cutoff`.

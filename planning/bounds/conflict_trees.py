@@ -17,9 +17,9 @@ from planning.bounds.many_paths import ManyPaths
 from planning.embedding.router import Router
 from planning.model.arc_costs import Floats, Indices, Mask
 from planning.model.demand import Demand
-from planning.model.problem import ROUNDING
 from planning.model.risks import GROUP, LINK, NODE, risk
 from planning.model.route import Embedding, Route
+from planning.model.units import ROUNDING
 from planning.settings import SITES
 
 # A risk's state in a leaf: barred to either side, or free to share.
@@ -46,9 +46,10 @@ class ConflictTrees:
         graph = self.problem.graph
         self._paths, self._tail = ManyPaths(graph), np.array(graph.tail, np.intp)
         ends = [(form.source, form.target) for form in forms]
-        rates = [(form.rates[0], min(form.rates[1:])) for form in forms]
         self._ends = np.array(ends, np.intp).reshape(-1, 2)
-        self._rates = np.array(rates).reshape(-1, 2)
+        self._rates = np.array([form.leg_rates for form in forms]).reshape(-1, 2)
+        self._replies = np.array([form.replies for form in forms])
+        self._weigh_arcs()
         self._extra = np.array([form.extra for form in forms], np.intp)
         paired = [form.copies == 2 and form.backup != "none" for form in forms]
         self._paired, self.sides = np.array(paired, bool), 1 + any(paired)
@@ -60,6 +61,15 @@ class ConflictTrees:
         self._list_risks()
         self._allocate()
         self._plant()
+
+    def _weigh_arcs(self) -> None:
+        """A column of weights for each `_view` that the chains have of the network."""
+        views = [self.router.arc_costs.seen_by(form) for form in self.forms]
+        column = {view: k for k, view in enumerate(dict.fromkeys(views))}
+        self._view = np.array([column[view] for view in views], np.intp)
+        self._weights = np.full((len(self._tail), len(column)), np.inf)
+        for view, k in column.items():
+            self._weights[view.graph.arcs, k] = np.array(view.weights)[view.graph.arcs]
 
     def _list_risks(self) -> None:
         """The risks of paths: those of each arc, and two nodes that locate each."""
@@ -156,7 +166,7 @@ class ConflictTrees:
         """Work out one side of each leaf: out from the source, back from the target."""
         arcs = np.arange(len(self._tail))
         ways = np.stack([arcs, arcs ^ 1], axis=1)
-        weights = np.array(self.router.arc_costs.weights)[ways][:, :, None]
+        weights = self._weights[ways]
         capacity = np.array(self.problem.capacity)[ways][:, :, None] * (1 + ROUNDING)
         for start in range(0, len(leaves), SITES.batch):
             batch = leaves[start : start + SITES.batch]
@@ -164,10 +174,10 @@ class ConflictTrees:
             form = self._form[batch]
             barred = (self._state[batch] & BARRED[side, None] > 0).T
             closed = barred[self._of_arc].any(axis=1)[:, None, :]
-            closed = closed | (capacity < self._rates[form].T)
-            columns = np.where(closed, np.inf, weights).reshape(
-                len(arcs), 2 * len(batch)
-            )
+            back = self._replies[form]
+            thin = (capacity < self._rates[form].T - back) | (capacity[:, ::-1] < back)
+            columns = np.where(closed | thin, np.inf, weights[:, :, self._view[form]])
+            columns = columns.reshape(len(arcs), 2 * len(batch))
             table = self._paths.distances(columns, self._ends[form].T.ravel())
             via = self._paths.last_arcs(columns, table).reshape(-1, 2, len(batch))
             self._via[batch, side] = via.transpose(2, 1, 0)
@@ -249,15 +259,13 @@ class ConflictTrees:
         walks, tail = steps.transpose(1, 2, 3, 0).tolist(), self.problem.graph.tail
         for k, legs, sizes in zip(traced.tolist(), walks, lengths, strict=True):
             form, routes = self.forms[self._form[leaves[k]]], []
-            count = len(form.functions)
             for side in range(form.sides):
                 out, home = (legs[side][leg][: sizes[side][leg]] for leg in (0, 1))
                 v = self.sites.item(columns[k, side])
                 ends = tuple(tail[leg[-1]] if leg else v for leg in (out, home))
                 if ends == (form.source, form.target):
-                    paths = tuple(out[::-1]), tuple([arc ^ 1 for arc in home])
-                    between = [()] * (count - 1)
-                    routes.append(Route((v,) * count, (paths[0], *between, paths[1])))
+                    there, back = tuple(out[::-1]), tuple([arc ^ 1 for arc in home])
+                    routes.append(Route.by_way_of(there, v, back, len(form.functions)))
             found[k] = tuple(routes) if len(routes) == form.sides else None
         self.budget.spend(4 * len(traced))
         return found

@@ -2,42 +2,49 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from itertools import accumulate
 from statistics import median
 
 from planning.model.demand import Demand
-from planning.model.problem import EPSILON, ROUNDING, Problem
+from planning.model.problem import Problem
 from planning.model.reach import least_link_delay
+from planning.model.resources import Resource
+from planning.model.units import EPSILON, ROUNDING
 
 
 def nodes_per_chain(problem: Problem, demand: Demand) -> float:
-    """The fewest nodes whose cores could run each copy's functions."""
+    """The fewest nodes that could run each copy's functions."""
     if not demand.functions:
         return 0
-    cores = sum(problem.functions[f].cores for f in set(demand.functions))
-    one = _fewest_nodes(problem, cores)
+    one = _fewest_nodes(problem, dict.fromkeys(demand.functions, 1))
     if not demand.hosts_apart:
         return one
-    return max(_fewest_nodes(problem, 2 * cores), 2 if problem.published else 2 * one)
+    both = _fewest_nodes(problem, dict.fromkeys(demand.functions, 2))
+    return max(both, 2 if problem.published else 2 * one)
 
 
 def copies_span_nodes(problem: Problem) -> bool:
     """Whether the usual node is too small for all functions, or queues part them."""
-    sizes = [cores for cores in problem.cores if cores]
-    needed = sum(function.cores for function in problem.functions)
-    return problem.shared_processing or (
-        bool(sizes) and median(sizes) * (1 + ROUNDING) < needed
+    return problem.shared_processing or any(
+        median(sizes) * (1 + ROUNDING) < sum(each.takes)
+        for each in problem.resources
+        if (sizes := [amount for amount in each.has if amount])
     )
 
 
-def _fewest_nodes(problem: Problem, cores: float) -> float:
-    totals = accumulate(sorted(problem.usable_cores, reverse=True))
-    enough = (
-        k
-        for k, total in enumerate(totals, 1)
-        if total * (1 + ROUNDING) + EPSILON >= cores
-    )
+def _fewest_nodes(problem: Problem, counts: Mapping[int, int]) -> float:
+    """For so many instances of each function."""
+    most = max(_nodes_with(each, each.taken_by(counts)) for each in problem.usable)
+    for f, count in counts.items():
+        nodes = math.ceil(count / problem.functions[f].most_instances)
+        most = max(most, nodes if nodes <= len(problem.hosts[f]) else math.inf)
+    return most
+
+
+def _nodes_with(resource: Resource, amount: float) -> float:
+    totals = enumerate(accumulate(sorted(resource.has, reverse=True)), 1)
+    enough = (k for k, total in totals if total * (1 + ROUNDING) + EPSILON >= amount)
     return next(enough, math.inf)
 
 
@@ -75,7 +82,7 @@ def least_nodes(problem: Problem) -> float:
     first = max((nodes_per_chain(problem, d) for d in kinds.values()), default=0)
     if first in (0, math.inf):
         return first
-    hosts = min(sum(cores > 0 for cores in problem.cores), problem.most_nodes)
+    hosts = min(len(problem.sites), problem.most_nodes)
     loosest = instances_needed(problem)
     tied_to_size = any(demand.backup == "shared" for demand in problem.demands)
     queues = _queue_budgets(problem) if problem.shared_processing else []
@@ -86,23 +93,15 @@ def least_nodes(problem: Problem) -> float:
         if first == math.inf:
             return first
     for nodes in range(int(first), hosts + 1):
-        if not _cores_suffice(problem, loosest, nodes):
+        if _fewest_nodes(problem, loosest) > nodes:
             continue
         needed = instances_needed(problem, nodes) if tied_to_size else loosest
-        if _cores_suffice(problem, needed, nodes) and all(
+        if _fewest_nodes(problem, needed) <= nodes and all(
             _least_waiting_ms(problem, requests, nodes) <= room_ms + EPSILON
             for requests, room_ms in queues
         ):
             return nodes
     return math.inf
-
-
-def _cores_suffice(problem: Problem, needed: dict[int, int], nodes: int) -> bool:
-    kinds = problem.functions
-    cores = sum(kinds[f].cores * count for f, count in needed.items())
-    return _fewest_nodes(problem, cores) <= nodes and all(
-        count <= nodes * kinds[f].most_instances for f, count in needed.items()
-    )
 
 
 def by_tightness(problem: Problem) -> list[list[Demand]]:
@@ -131,7 +130,7 @@ def _nodes_for_queues(problem: Problem, demands: list[Demand]) -> float:
 
     A chain takes least when its queues are as long, and as even, as its budget allows.
     """
-    instances, each_ms = 0.0, problem.least_processing_ms
+    instances, each_ms = 0.0, min(problem.least_processing_ms, default=0.0)
     for demand in (d for d in demands if d.functions and each_ms):
         copies = served_copies(demand)
         requests = copies * len(demand.functions)
@@ -142,11 +141,13 @@ def _nodes_for_queues(problem: Problem, demands: list[Demand]) -> float:
         instances += longer / (queue + 1) + (requests - longer) / queue
     if not instances:
         return 0
-    kinds = [problem.functions[f] for f in {f for d in demands for f in d.functions}]
-    whole = math.ceil(instances - 1e-6)
+    used, whole = {f for d in demands for f in d.functions}, math.ceil(instances - 1e-6)
     return max(
-        _fewest_nodes(problem, whole * min(kind.cores for kind in kinds)),
-        math.ceil(whole / max(1, sum(kind.most_instances for kind in kinds))),
+        math.ceil(whole / sum(problem.functions[f].most_instances for f in used)),
+        *(
+            _nodes_with(r, whole * min(r.takes[f] for f in used))
+            for r in problem.usable
+        ),
     )
 
 
@@ -167,24 +168,26 @@ def _queue_budgets(problem: Problem) -> list[tuple[Counter[int], float]]:
 def _least_waiting_ms(problem: Problem, requests: Counter[int], nodes: int) -> float:
     """The least total wait: n requests on an instance wait n squared between them."""
 
-    def waiting(f: int, instances: int) -> int:
+    def waiting(f: int, instances: int) -> float:
         each, fuller = divmod(requests[f], instances)
-        return fuller * (each + 1) ** 2 + (instances - fuller) * each**2
+        squares = fuller * (each + 1) ** 2 + (instances - fuller) * each**2
+        return squares * problem.least_processing_ms[f]
 
     kinds = problem.functions
     most = {
         f: int(min(nodes * kinds[f].most_instances, n)) for f, n in requests.items()
     }
-    cheapest = min((kinds[f].cores for f in requests), default=0)
-    cores = sum(sorted(problem.usable_cores, reverse=True)[:nodes])
+    fit = sum(most.values())
+    for each in problem.usable:
+        if least := min((each.takes[f] for f in requests), default=0):
+            has = sum(sorted(each.has, reverse=True)[:nodes])
+            fit = min(fit, math.floor(has / least + EPSILON))
     # The wait is convex in the instances, so giving up the least useful is optimal.
     losses = sorted(
         waiting(f, n - 1) - waiting(f, n) for f in most for n in range(2, most[f] + 1)
     )
-    fit = math.floor(cores / cheapest + EPSILON) if cheapest else sum(most.values())
     total = sum(waiting(f, n) for f, n in most.items())
-    total += sum(losses[: max(0, sum(most.values()) - fit)])
-    return total * problem.least_processing_ms
+    return total + sum(losses[: sum(most.values()) - fit])
 
 
 class QueueSlack:
@@ -234,25 +237,24 @@ def firm_sides(demand: Demand) -> int:
 
 def end_point_flows(
     problem: Problem, demands: Collection[Demand] | None = None
-) -> dict[tuple[int, bool], list[float]]:
-    """The rates that must leave (True) or enter (False) each node, largest first."""
-    flows: dict[tuple[int, bool], list[float]] = defaultdict(list)
+) -> dict[tuple[int, int], list[float]]:
+    """The rates that must leave (0) or enter (1) each node, largest first."""
+    flows: dict[tuple[int, int], list[float]] = defaultdict(list)
     for demand in problem.demands if demands is None else demands:
-        for end, rate in (
-            (demand.source, demand.rates[0]),
-            (demand.target, demand.rates[-1]),
-        ):
+        for entering, end in enumerate((demand.source, demand.target)):
             # An end point that hosts may send or receive any of the segments.
-            least = min(demand.rates) if problem.may_host(demand, end) else rate
-            flows[end, end == demand.source] += [least] * firm_sides(demand)
+            hosts = problem.may_host(demand, end)
+            least = min(demand.rates) if hosts else demand.rates[-entering]
+            for way, rate in demand.flows(least):
+                flows[end, entering ^ way] += [rate] * firm_sides(demand)
     return {end: sorted(rates, reverse=True) for end, rates in flows.items()}
 
 
 def least_utilisation(problem: Problem) -> float:
     """A bound on the highest link utilisation, from the links at the end points."""
     bound = 0.0
-    for (v, _), rates in end_point_flows(problem).items():
-        limits = [problem.capacity[arc] for arc, _ in problem.graph.out[v]]
+    for (v, entering), rates in end_point_flows(problem).items():
+        limits = [problem.capacity[arc ^ entering] for arc, _ in problem.graph.out[v]]
         if not limits:
             return math.inf
         bound = max(bound, sum(rates) / sum(limits))
@@ -260,7 +262,7 @@ def least_utilisation(problem: Problem) -> float:
         for m in range(min(4, math.ceil(len(rates) / len(limits)))):
             top = m * len(limits) + 1
             bound = max(bound, sum(rates[top - m - 1 : top]) / max(limits))
-    return bound
+    return bound * problem.max_utilisation
 
 
 def least_price(problem: Problem) -> float:
@@ -269,9 +271,7 @@ def least_price(problem: Problem) -> float:
     nodes = least_nodes(problem)
     if nodes == math.inf:
         return nodes
-    hosts = sorted(
-        p for p, cores in zip(prices.site, problem.cores, strict=True) if cores
-    )
+    hosts = sorted(prices.site[v] for v in problem.sites)
     distances = problem.graph.weighted(prices.arc).distances
     return sum(hosts[: int(nodes)]) + sum(
         firm_sides(d) * min(d.rates) * distances(d.source)[d.target]
@@ -285,5 +285,7 @@ def counting_bound(problem: Problem) -> float:
         return least_nodes(problem)
     if problem.objective == "load":
         bound = least_utilisation(problem)
-        return bound if bound <= 1 + 2 * ROUNDING else math.inf
+        return (
+            bound if bound <= problem.max_utilisation * (1 + 2 * ROUNDING) else math.inf
+        )
     return least_price(problem)

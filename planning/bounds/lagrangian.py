@@ -1,10 +1,10 @@
 """A Lagrangian bound for facility location.
 
-Chain c pays u[c, i] to use site i, and m[i] for each core there. The site earns all
-its u, and m[i] for each core that it has, whether or not they are paid:
+Chain c pays u[c, i] to use site i, and m[i, r] for each unit of resource r there. The
+site earns all its u, and m for all that it has, whether or not they are paid:
 
-    L = sum_c min over c's sites of (floor + u + m * cores)
-        + min over sets S of sum_{i in S} (price[i] - sum_c u[c, i] - m[i] * cores[i])
+    L = sum_c min over c's sites of (floor + u + m . use)
+        + min over sets S of sum_{i in S} (price[i] - sum_c u[c, i] - m[i] . has[i])
 
 No plan pays more than its sites earn, so any u, m >= 0 give a bound. A site's price is
 shared out as u by multiplicative weights, towards the chains that pay.
@@ -24,14 +24,14 @@ FREE, OPEN, CLOSED = 0, 1, 2
 
 
 class Multipliers(NamedTuple):
-    """Each chain's `shares` of each site's price, and the price of a core there.
+    """Each chain's `shares` of each site's price, and the prices of its `resources`.
 
     `tax` is added to every site's price, to hold their number in range. `use` is how
     far each site has been open, on average.
     """
 
     shares: Floats
-    cores: Floats
+    resources: Floats
     tax: float
     use: Floats
 
@@ -39,8 +39,8 @@ class Multipliers(NamedTuple):
     def by_rate(cls, table: AssignmentCosts) -> "Multipliers":
         rates = np.array([demand.rates[0] for demand in table.demands])
         shares = np.tile(rates[:, None] / rates.max(), (1, len(table.sites) + 1))
-        nothing = np.zeros(len(table.sites))
-        return cls(shares.astype(np.float32), nothing, 0.0, nothing)
+        nothing = 0 * table.shares.has[table.sites]
+        return cls(shares.astype(np.float32), nothing, 0.0, nothing[:, 0])
 
 
 class Ascent:
@@ -50,20 +50,23 @@ class Ascent:
         self, table: AssignmentCosts, state: Indices, start: Multipliers, bound: float
     ) -> None:
         self.table, self.state, self.bound = table, state, bound
-        shares, self.cores, self.tax, self.use = start
+        shares, self.resources, self.tax, self.use = start
         self.shares = shares + LAGRANGIAN.restart * shares.mean(axis=1, keepdims=True)
         self._barred = np.append(np.where(state == CLOSED, np.inf, 0.0), 0.0)
-        self._room = np.array(table.problem.usable_cores)[table.sites]
+        self._room = table.shares.has[table.sites]
 
     @property
     def multipliers(self) -> Multipliers:
-        return Multipliers(self.shares, self.cores, self.tax, self.use)
+        return Multipliers(self.shares, self.resources, self.tax, self.use)
+
+    @property
+    def _net_prices(self) -> Floats:
+        return self.table.site_prices - (self.resources * self._room).sum(axis=1)
 
     def _charges(self) -> Floats:
         """The multipliers u, in single precision."""
         self.shares /= self.shares.sum(axis=0)
-        net = self.table.site_prices - self.cores * self._room
-        earned = np.maximum(net + self.tax, 0.0) * (self.state == FREE)
+        earned = np.maximum(self._net_prices + self.tax, 0.0) * (self.state == FREE)
         charges = self.shares * np.append(earned, 0.0).astype(np.float32)
         charges += self._barred.astype(np.float32)
         return charges
@@ -71,8 +74,7 @@ class Ascent:
     def _least_net_price(self, charges: Floats) -> float:
         """The second sum, over the sets of sites that the states allow."""
         table, opened = self.table, int((self.state == OPEN).sum())
-        net = table.site_prices - self.cores * self._room
-        net -= charges[:, :-1].sum(axis=0, dtype=float)
+        net = self._net_prices - charges[:, :-1].sum(axis=0, dtype=float)
         free = np.sort(net[self.state == FREE])
         if opened > table.most or opened + len(free) < table.fewest:
             return math.inf
@@ -81,18 +83,19 @@ class Ascent:
         )
         return net[self.state == OPEN].sum() + free[:taken].sum()
 
-    def _with_cores(self, leaves: Indices) -> Floats:
+    def _with_resources(self, leaves: Indices) -> Floats:
         table, floors = self.table, self.table.trees.floors[leaves]
-        if self.cores.any():
-            cores = table.side_cores[table.trees.form[leaves], :, None]
-            floors[..., :-1] += cores * self.cores
+        if self.resources.any():
+            floors[..., :-1] += (
+                table.side_use[table.trees.form[leaves]] @ self.resources.T
+            )
         return floors
 
     def if_open(self) -> Floats:
         """For each free site, a bound on the plans that open it: L with its u at 0."""
         table, charges = self.table, self._charges()
         order, starts = table.by_chain()
-        floors, apart = self._with_cores(order), table.trees.apart[order]
+        floors, apart = self._with_resources(order), table.trees.apart[order]
         joined = with_each_site(
             floors, floors + charges[table.chain[order], None], apart
         )
@@ -109,7 +112,7 @@ class Ascent:
         for part in np.array_split(
             leaves, 1 + len(leaves) * charges.shape[1] // 50_000
         ):
-            floors = self._with_cores(part)
+            floors = self._with_resources(part)
             floors += charges[chain[part], None]
             found.append(cheapest_sites(floors, apart[part]))
             table.budget.spend(25 + floors.size / 700)
@@ -141,37 +144,40 @@ class Ascent:
         """Move the multipliers, as if the chains had only these leaves."""
         table, trees, rows = self.table, self.table.trees, np.arange(len(leaves))
         known = trees.floors[leaves].astype(np.float32)
-        apart, cores = trees.apart[leaves].ravel(), table.side_cores[trees.form[leaves]]
+        apart, use = trees.apart[leaves].ravel(), table.side_use[trees.form[leaves]]
         floors, size = np.empty_like(known), len(self.state)
         for _ in range(LAGRANGIAN.steps):
             table.budget.spend(70 + len(apart) / 12 + floors.size / 2500)
             np.add(known, self._charges()[:, None, None], out=floors)
-            if self.cores.any():
-                floors[..., :-1] += cores[..., None] * self.cores
+            if self.resources.any():
+                priced = use.reshape(-1, use.shape[-1]) @ self.resources.T
+                floors[..., :-1] += priced.reshape(*use.shape[:-1], size)
             prices, columns = cheapest_sites(
                 floors.reshape(-1, *known.shape[2:]), apart
             )
             best = prices.reshape(leaves.shape).argmin(axis=1)
             columns = columns.reshape(*leaves.shape, -1)[rows, best]
-            paid, load = np.zeros((2, size + 1))
+            paid, load = np.zeros(size + 1), np.zeros((size + 1, use.shape[-1]))
             idle = 1 - np.minimum(np.append(self.use, 1), 1)
             growth = np.exp(step * (1 + LAGRANGIAN.idle_speed * idle))
             for side, column in enumerate(columns.T):
                 paid += np.bincount(column, self.shares[rows, column], size + 1)
-                load += np.bincount(column, cores[rows, best, side], size + 1)
+                for r, amounts in enumerate(use[rows, best, side].T):
+                    load[:, r] += np.bincount(column, amounts, size + 1)
                 self.shares[rows, column] *= growth[column]
             np.maximum(self.shares, LAGRANGIAN.least_share / len(rows), out=self.shares)
             now = np.where(self.state == FREE, paid[:size], self.state == OPEN)
             self.use = self.use + (now - self.use) * (0.1 if self.use.any() else 1)
-            self._price_cores(load[:size], now, step)
+            self._price_resources(load[:size], now, step)
             self._tax_sites(now.sum(), step)
 
-    def _price_cores(self, load: Floats, opened: Floats, step: float) -> None:
+    def _price_resources(self, load: Floats, opened: Floats, step: float) -> None:
         """A subgradient step at the sites that have been too full."""
-        scale = self.bound / (self.table.cores_needed or 1)
-        over = np.clip(load / (self._room + 1e-300) - opened, -1, 1)
-        moved = np.maximum(self.cores + LAGRANGIAN.core_step * step * scale * over, 0)
-        self.cores = np.where((load > self._room) | (self.cores > 0), moved, 0)
+        needed, prices = self.table.shares.needed, self.resources
+        scale = LAGRANGIAN.resource_step * self.bound / np.where(needed, needed, 1)
+        over = np.clip(load / (self._room + 1e-300) - opened[:, None], -1, 1)
+        moved = np.maximum(prices + step * scale * over, 0)
+        self.resources = np.where((load > self._room) | (prices > 0), moved, 0)
 
     def _tax_sites(self, opened: float, step: float) -> None:
         table = self.table

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 
 from planning.bounds.counting import end_point_flows, instances_needed, least_nodes
 from planning.model.demand import Demand
-from planning.model.problem import EPSILON, ROUNDING, Problem
+from planning.model.problem import Problem
+from planning.model.units import EPSILON, ROUNDING
 from scenarios.files.error_list import counted, joined
 
 
@@ -17,14 +18,14 @@ def listing(names: Iterable[str], most: int = 6) -> str:
     return joined(words)
 
 
-def connected(problem: Problem, demand: Demand) -> bool:
-    return problem.graph.distances(demand.source)[demand.target] < math.inf
+def connected(demand: Demand) -> bool:
+    return demand.graph.distances(demand.source)[demand.target] < math.inf
 
 
-def topology_fault(problem: Problem, demand: Demand) -> str | None:
+def topology_fault(demand: Demand) -> str | None:
     """Why the network's shape alone rules the chain out, if it does."""
     ends = f"{demand.chain.source} and {demand.chain.target}"
-    if not connected(problem, demand):
+    if not connected(demand):
         return f"topology: no path joins {ends}"
     shared = demand.risks.unavoidable(demand) - demand.exempt
     if len(shared) > demand.extra:
@@ -36,10 +37,11 @@ def topology_fault(problem: Problem, demand: Demand) -> str | None:
 def bandwidth_fault(problem: Problem) -> str | None:
     """An end point whose links cannot carry the flows that start or end there."""
     graph, unit = problem.graph, problem.units.rate
-    for (v, leaving), rates in end_point_flows(problem).items():
-        limits = [problem.capacity[arc] * (1 + 2 * ROUNDING) for arc, _ in graph.out[v]]
-        links = listing(graph.link_ids[arc >> 1] for arc, _ in graph.out[v])
-        where = f"must {'leave' if leaving else 'enter'} {graph.names[v]}"
+    for (v, entering), rates in end_point_flows(problem).items():
+        arcs = [arc ^ entering for arc, _ in graph.out[v]]
+        limits = [problem.capacity[arc] * (1 + 2 * ROUNDING) for arc in arcs]
+        links = listing(graph.link_ids[arc >> 1] for arc in arcs)
+        where = f"must {'enter' if entering else 'leave'} {graph.names[v]}"
         if sum(rates) > sum(limits):
             return (
                 f"bandwidth: {sum(rates) * unit:g} Mbit/s {where}, and its links "
@@ -55,7 +57,7 @@ def bandwidth_fault(problem: Problem) -> str | None:
     return None
 
 
-def cores_fault(problem: Problem) -> str | None:
+def resource_fault(problem: Problem) -> str | None:
     """More instances than the nodes that may be active can run."""
     unhurried = problem.without_latency()
     if least_nodes(unhurried) < math.inf:
@@ -65,32 +67,32 @@ def cores_fault(problem: Problem) -> str | None:
             f"cores: the instances need {counted(int(nodes), 'active node')}, and "
             f"max_active_nodes allows {problem.most_nodes}"
         )
-    needed, hosts = instances_needed(problem), sum(cores > 0 for cores in problem.cores)
-    unit, largest = problem.units.cores, max(problem.cores)
+    needed = instances_needed(problem)
     for f, count in needed.items():
-        name, size = problem.function_names[f], problem.functions[f].cores
-        if size > largest or not hosts:
-            return (
-                f"cores: {name} takes {size * unit:g}, and no node has over "
-                f"{largest * unit:g}"
-            )
+        name, hosts = problem.function_names[f], len(problem.hosts[f])
+        for each in problem.resources:
+            if each.takes[f] > (largest := max(each.has)):
+                return (
+                    f"{each.name}: {name} takes {each.takes[f] * each.unit:g}, and no "
+                    f"node has over {largest * each.unit:g}"
+                )
         if count > (most := hosts * problem.functions[f].most_instances):
             return (
-                f"cores: {name} needs {count} instances, and "
-                f"max_instances allows {most} on the {hosts} nodes that can host"
+                f"cores: {name} needs {counted(count, 'instance')}, and max_instances "
+                f"allows {most} on the {counted(hosts, 'node')} that can host it"
             )
-    cores = sum(problem.functions[f].cores * count for f, count in needed.items())
-    if cores > (usable := sum(problem.usable_cores)) + EPSILON:
-        return (
-            f"cores: the instances need {cores * unit:g}, and the nodes can use "
-            f"{usable * unit:g}"
-        )
-    return f"cores: the copies need separate hosts, and {hosts} can host"
+    for each in problem.usable:
+        if (amount := each.taken_by(needed)) > sum(each.has) + EPSILON:
+            return (
+                f"{each.name}: the instances need {amount * each.unit:g}, and the "
+                f"nodes can use {sum(each.has) * each.unit:g}"
+            )
+    return f"cores: the copies need separate hosts, and {len(problem.sites)} can host"
 
 
 def joint_fault(problem: Problem) -> str | None:
     """Why the chains cannot all be served, where counting shows it."""
-    if fault := bandwidth_fault(problem) or cores_fault(problem):
+    if fault := bandwidth_fault(problem) or resource_fault(problem):
         return fault
     if problem.shared_processing and least_nodes(problem) == math.inf:
         return (
@@ -101,5 +103,5 @@ def joint_fault(problem: Problem) -> str | None:
 
 
 def plainly_infeasible(problem: Problem) -> bool:
-    faults = (topology_fault(problem, demand) for demand in problem.demands)
+    faults = map(topology_fault, problem.demands)
     return any(faults) or joint_fault(problem) is not None

@@ -47,16 +47,16 @@ def _totals(table: AssignmentCosts, sets: Indices) -> Floats:
 
 
 class Listing:
-    """Every set of sites with enough cores, ordered by their floors as they rise."""
+    """Every set of sites with enough resources, in the order of their floors."""
 
     def __init__(self, floors: SiteFloors) -> None:
         self.floors, table = floors, floors.table
         self._heap: list[tuple[float, Sites]] = []
-        cores = np.array(table.problem.usable_cores)[table.sites]
+        has, needed = table.shares.has[table.sites], table.shares.needed
         for size in _sizes(table):
             listed = list(combinations(range(len(table.sites)), size))
             sets = np.array(listed, np.intp).reshape(len(listed), size)
-            sets = sets[cores[sets].sum(axis=1) * (1 + 1e-6) >= table.cores_needed]
+            sets = sets[(has[sets].sum(axis=1) * (1 + 1e-6) >= needed).all(axis=1)]
             totals = map(table.trusted, _totals(table, sets).tolist())
             self._heap += zip(totals, map(tuple, sets.tolist()), strict=True)
         heapify(self._heap)

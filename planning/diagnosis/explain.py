@@ -4,26 +4,30 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import combinations
+from operator import attrgetter
+from typing import TypeVar
 
-from planning.bounds.screen import joint_fault, listing, topology_fault
+from planning.bounds.screen import (
+    joint_fault,
+    listing,
+    plainly_infeasible,
+    topology_fault,
+)
 from planning.clock import Budget, Deadline, OutOfTime
+from planning.diagnosis.lifts import LIMITS, Lift, rules_of, without_capacity
 from planning.exact.probe import least_latency_ms, probe
 from planning.model.demand import Demand, Solution
 from planning.model.ledger import Ledger
 from planning.model.problem import Problem
 from planning.search.polish import polish
 
+Item = TypeVar("Item")
 MOST_CHAINS_NAMED = 5
-LIFTS: dict[str, Callable[[Problem], Problem]] = {
-    "latency": Problem.without_latency,
-    "bandwidth": Problem.without_bandwidth,
-    "cores": Problem.without_cores,
-    "max_active_nodes": Problem.without_node_limit,
-}
 NO_MIX = (
     "No choice of schemes meets every chain's targets within the limits on latency, "
-    "bandwidth, cores and active nodes."
+    "bandwidth, resources and active nodes."
 )
 UNTRACED = "the cause was not traced within the time limit"
 
@@ -38,35 +42,30 @@ def explain(problem: Problem, deadline: Deadline) -> str:
             impossible = probe(problem, Budget(deadline.share(0.5))).impossible
         if not impossible:
             return NO_MIX
-    faults = {d.index: f for d in problem.demands if (f := topology_fault(problem, d))}
+    alone = [demand for demand in problem.demands if topology_fault(demand)]
     culprits = list(problem.demands)
     with suppress(OutOfTime):
-        if not faults and joint_fault(problem):
+        if not alone and joint_fault(problem):
             _shrink(
                 culprits,
                 lambda ds: bool(joint_fault(problem.with_demands(ds))),
                 deadline,
             )
-        for demand in list(culprits) if not faults else ():
-            alone = problem.with_demands([demand])
-            if (
-                len(faults) < MOST_CHAINS_NAMED
-                and probe(alone, Budget(deadline)).impossible
+        for demand in list(culprits) if not alone else ():
+            if len(alone) < MOST_CHAINS_NAMED and _impossible(
+                problem, deadline, [demand]
             ):
-                faults[demand.index] = cause(alone, deadline)
-        if not faults and not joint_fault(problem):
-            _shrink(
-                culprits,
-                lambda ds: probe(problem.with_demands(ds), Budget(deadline)).impossible,
-                deadline,
-            )
-    if faults:
-        names = [problem.scenario.chains[index].id for index in faults]
-        said = [f"Chain {n}: {f}." for n, f in zip(names, faults.values(), strict=True)]
-        rest = [f"Likewise {listing(names[MOST_CHAINS_NAMED:])}."] * (
-            len(names) > MOST_CHAINS_NAMED
-        )
-        return " ".join(said[:MOST_CHAINS_NAMED] + rest)
+                alone.append(demand)
+        if not alone and not joint_fault(problem):
+            _shrink(culprits, partial(_impossible, problem, deadline), deadline)
+    if alone:
+        said = [
+            f"Chain {d.chain.id}: {cause(problem.with_demands([d]), deadline)}."
+            for d in alone[:MOST_CHAINS_NAMED]
+        ]
+        if rest := [demand.chain.id for demand in alone[MOST_CHAINS_NAMED:]]:
+            said.append(f"Likewise {listing(rest)}.")
+        return " ".join(said)
     why = cause(problem.with_demands(culprits), deadline)
     if len(culprits) == 1:
         return f"Chain {culprits[0].chain.id}: {why}."
@@ -93,19 +92,62 @@ def _shrink(
             return  # Nearly every chain matters, so no small set will come of it.
 
 
+def _impossible(problem: Problem, deadline: Deadline, demands: list[Demand]) -> bool:
+    return probe(problem.with_demands(demands), Budget(deadline)).impossible
+
+
 def cause(problem: Problem, deadline: Deadline) -> str:
-    """What an infeasible problem lacks: the fewest limits whose lifting cures it."""
-    faults = (topology_fault(problem, demand) for demand in problem.demands)
+    """What an infeasible problem lacks, and the operator's rules that make it so."""
+    problem = problem.under()
+    rules = rules_of(problem.scenario)
+    lack = _lack(problem, deadline.share(0.5 if rules else 1))
+    # Where counting shows the lack, a rule is to blame if the count holds without it.
+    cured = _passes_counting if plainly_infeasible(problem) else _has_plan
+    if not (rules := _fewest(problem, rules, attrgetter("lift"), cured, deadline)):
+        return lack
+    keys = listing(dict.fromkeys(rule.key for rule in rules))
+    says = "; ".join(listing(rule.says) for rule in rules)
+    return f"{keys}: {says}. With that, {lack.partition(': ')[2] or lack}"
+
+
+def _passes_counting(problem: Problem, _: Deadline) -> bool:
+    return not plainly_infeasible(problem)
+
+
+def _has_plan(problem: Problem, deadline: Deadline) -> bool:
+    return probe(problem, Budget(deadline)).solution is not None
+
+
+def _fewest(
+    problem: Problem,
+    items: list[Item],
+    lift: Callable[[Item], Lift],
+    cured: Callable[[Problem, Deadline], bool],
+    deadline: Deadline,
+) -> list[Item]:
+    """Some whose lifting is seen to cure the problem, with none to spare; or none."""
+    found: list[Item] = []
+    with suppress(OutOfTime):
+        for spared in (None, *items):
+            fewer = [item for item in found or items if item is not spared]
+            if fewer and cured(problem.under(*map(lift, fewer)), deadline):
+                found = fewer
+            elif not found:
+                break
+    return found
+
+
+def _lack(problem: Problem, deadline: Deadline) -> str:
+    """The fewest limits whose lifting cures it."""
+    faults = map(topology_fault, problem.demands)
     fault = next(filter(None, faults), None) or joint_fault(problem)
     if fault and not (fault.startswith("latency") and len(problem.demands) == 1):
         return fault
     with suppress(OutOfTime):
-        lifts = list(LIFTS)[: 3 + (problem.most_nodes < len(problem.nodes))]
-        for size in range(1, len(lifts) + 1):
-            for names in combinations(lifts, size):
-                lifted = problem
-                for name in names:
-                    lifted = LIFTS[name](lifted)
+        limits = list(LIMITS)[: 3 + (problem.most_nodes < len(problem.nodes))]
+        for size in range(1, len(limits) + 1):
+            for names in combinations(limits, size):
+                lifted = problem.under(*(LIMITS[name] for name in names))
                 found = probe(lifted, Budget(deadline))
                 if found.solution is not None:
                     solution = polish(lifted, found.solution, deadline)
@@ -147,13 +189,13 @@ def _describe(
         parts.append(f"in the plan found without budgets, {listing(late)}")
     if "bandwidth" in names:
         loads = zip(ledger.links.total, problem.capacity, strict=True)
-        links = sorted({arc >> 1 for arc, (x, most) in enumerate(loads) if x > most})
+        full = sorted({arc >> 1 for arc, (x, most) in enumerate(loads) if x > most})
+        links = [problem.graph.link_ids[link] for link in full]
         if len(names) == 1:
-            links = _fewest_links(problem, links, deadline)
-        names_of = (
-            listing(problem.graph.link_ids[link] for link in links) or "some links"
+            links = _fewest(problem, links, _widening, _has_plan, deadline) or links
+        parts.append(
+            f"more capacity on {listing(links) or 'some links'} would allow a plan"
         )
-        parts.append(f"more capacity on {names_of} would allow a plan")
     if "cores" in names:
         parts.append("the nodes within reach cannot run enough instances")
     if "max_active_nodes" in names:
@@ -184,13 +226,5 @@ def _least_latency(problem: Problem, known_ms: float, deadline: Deadline) -> str
     return f"the least possible is {between}, {budget}"
 
 
-def _fewest_links(problem: Problem, links: list[int], deadline: Deadline) -> list[int]:
-    with suppress(OutOfTime):
-        for link in list(links):
-            fewer = [other for other in links if other != link]
-            if (
-                fewer
-                and probe(problem.without_bandwidth(fewer), Budget(deadline)).solution
-            ):
-                links = fewer
-    return links
+def _widening(link: str) -> Lift:
+    return partial(without_capacity, only=[link])

@@ -62,8 +62,8 @@ class Levels:
             if form.on_site
             else [HOST, VNF] * bool(form.functions)
         )
-        crossing_ms = 2 * problem.graph.distances(form.source)[form.target]
-        crossing_ms += problem.least_processing_ms * len(form.functions)
+        crossing_ms = 2 * form.graph.distances(form.source)[form.target]
+        crossing_ms += problem.least_wait_ms(form.functions)
         crossing_ms *= idle * problem.units.time * (not form.on_site)
         floors = [exposure.notice_ms(kind) + wake_ms + crossing_ms for kind in kinds]
         if LINK in form.risks.apart and not form.exempt:
@@ -74,7 +74,7 @@ class Levels:
         return max(floors, default=0.0)
 
     def _hopeless(self, form: Demand) -> bool:
-        if topology_fault(self.problem, form):
+        if topology_fault(form):
             return True
         most_ms, exposure = form.most_outage_ms, self.exposure
         if most_ms is not None and self.least_outage_ms(form) > most_ms * (1 + 1e-9):
@@ -187,7 +187,7 @@ class Levels:
         ), Miss("outage", reason)
 
     def _spans(self, fit: Fit) -> list[Span]:
-        processing = self.problem.unqueued_ms(fit.embedding)
+        processing = self.problem.unqueued_ms(*fit)
         return self.exposure.spans(fit.form, fit.embedding, processing)
 
     def _down(self, fit: Fit) -> float:

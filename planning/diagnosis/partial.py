@@ -66,9 +66,9 @@ class Allowances:
         state.prove(0.0 if self.unproved else math.inf)
 
 
-def exempted(problem: Problem, demand: Demand) -> Demand:
+def exempted(demand: Demand) -> Demand:
     """The demand, free to run the risks that no route avoids."""
-    if demand.sides == 2 and connected(problem, demand):
+    if demand.sides == 2 and connected(demand):
         return replace(demand, exempt=demand.risks.unavoidable(demand))
     return demand
 
@@ -83,7 +83,7 @@ def find_allowances(state: SearchState, proofs: Deadline) -> Allowances:
         if levels:
             fit, stand_in = _allow_level(found, levels, placer, demand, proofs)
         else:
-            demand = exempted(problem, demand)
+            demand = exempted(demand)
             fit = _alone(found, placer, demand, proofs)
             if not (stand_in := fit.form if fit else None):
                 _leave_out(found, problem, demand, proofs)
@@ -98,7 +98,7 @@ def _alone(
     found: Allowances, placer: Placer, demand: Demand, proofs: Deadline
 ) -> Fit | None:
     """The fit with the fewest single points, bettered until a proof says to stop."""
-    if not connected(placer.problem, demand):
+    if not connected(demand):
         return None
     fit = least_shared(placer, demand, NEGOTIATION.thorough_rounds)
     if fit and rank(fit) <= (0, 1 + (fewest_alone(demand) > 0)):
@@ -147,7 +147,7 @@ def _allow_level(
     if reach.fit is None:
         eased = []
         for form in forms:
-            bare = exempted(problem, form.without_targets())
+            bare = exempted(form.without_targets())
             if fit := _alone(found, placer, bare, proofs):
                 sides, extra = fit.form.sides, fit.form.extra
                 eased.append(

@@ -12,10 +12,11 @@ from heapq import heappop, heappush
 from itertools import count
 
 from planning.embedding.open_sites import SiteScores
+from planning.model.demand import Demand
 from planning.model.ledger import Ledger
 from planning.model.pool import Trigger
-from planning.model.problem import EPSILON
 from planning.model.route import Route
+from planning.model.units import EPSILON
 
 # Of two walks with equal delay, the one with fewer links is cheaper.
 HOP_COST = 1e-9
@@ -23,13 +24,10 @@ HOP_COST = 1e-9
 
 @dataclass(kw_only=True)
 class Trip:
-    """One walk to find. `rates` has one entry more than `functions`."""
+    """One walk to find: a side of a chain, or of one of its segments."""
 
-    start: int
-    end: int
-    rates: Sequence[float]
+    demand: Demand
     budget_ms: float = math.inf
-    functions: tuple[int, ...] = ()
     scores: SiteScores | None = None
     # The host of each function, where that is already decided.
     hosts: tuple[int, ...] | None = None
@@ -55,16 +53,18 @@ class Walker:
     """One search. `states` counts its work."""
 
     def __init__(self, ledger: Ledger, trip: Trip) -> None:
-        self.ledger, self.trip, self.graph = ledger, trip, ledger.problem.graph
-        self.last, self.size = len(trip.functions), len(self.graph.names)
+        self.ledger, self.trip, demand = ledger, trip, trip.demand
+        self.graph, self.start, self.end = demand.graph, demand.source, demand.target
+        self.last, self.size = len(demand.functions), len(self.graph.names)
+        self._flows = [demand.flows(x) if trip.reserves else () for x in demand.rates]
         self.states = 0
         # By functions passed: each node's least delay to go, and the processing left.
-        to_end = self.graph.distances(trip.end)
+        to_end = self.graph.distances(self.end)
         self._ahead = [trip.via_host or to_end] * self.last + [to_end]
-        each_ms = ledger.problem.least_processing_ms
-        self._work = [(self.last - i) * each_ms for i in range(self.last + 1)]
+        waits = ledger.problem.least_wait_ms
+        self._work = [waits(demand.functions[i:]) for i in range(self.last + 1)]
         self._best: dict[int, float] = {}
-        self._heap: list[Label] = [(0.0, 0, 0.0, 0.0, 0, trip.start, (), None)]
+        self._heap: list[Label] = [(0.0, 0, 0.0, 0.0, 0, self.start, (), None)]
         self._order = count(-1, -1)
 
     def find(self) -> Route | None:
@@ -75,7 +75,7 @@ class Walker:
             if cost > best.get(passed * self.size + u, cost):
                 continue
             self.states += 1
-            if passed == last and u == self.trip.end:
+            if passed == last and u == self.end:
                 return _route(hosts, trail, last)
             # A stop takes a whole run of functions, so a link must come between two.
             if passed < last and (not passed or (trail and trail[1] == passed)):
@@ -102,7 +102,8 @@ class Walker:
         _, _, cost, delay, passed, u, hosts, trail = label
         trip, best, links = self.trip, self._best, self.ledger.links
         delays, limit, pending = self.graph.delay, self.ledger.limit, trip.pending_load
-        rate, ahead, base = trip.rates[passed], self._ahead[passed], passed * self.size
+        flows, ahead = self._flows[passed], self._ahead[passed]
+        base = passed * self.size
         room = trip.budget_ms + EPSILON - delay - self._work[passed]
         offset = self._work[passed] + trip.stop_price * (passed < self.last)
         for arc, v in self.graph.out[u]:
@@ -110,17 +111,19 @@ class Walker:
             spent = cost + step + HOP_COST
             if step + ahead[v] > room or spent >= cheapest:
                 continue
-            if trip.reserves:
-                load = links.total[arc] + rate + pending.get(arc, 0.0)
+            for way, rate in flows:
+                loaded = arc ^ way
+                load = links.total[loaded] + rate + pending.get(loaded, 0.0)
                 # What sharing would save is slow to find, and matters on full links.
-                if trip.trigger is not None and load > 0.5 * limit[arc]:
-                    load = links.with_added(arc, rate, trip.trigger)
-                    load += pending.get(arc, 0.0)
-                if load > limit[arc]:
-                    continue
-                spent += trip.congestion_ms * rate * (load / limit[arc]) ** 4
+                if trip.trigger is not None and load > 0.5 * limit[loaded]:
+                    load = links.with_added(loaded, rate, trip.trigger)
+                    load += pending.get(loaded, 0.0)
+                if load > limit[loaded]:
+                    spent = math.inf
+                    break
+                spent += trip.congestion_ms * rate * (load / limit[loaded]) ** 4
             spent += trip.arc_penalty.get(arc, 0.0)
-            if spent < cheapest and (passed or v != trip.start):
+            if spent < cheapest and (passed or v != self.start):
                 best[base + v] = spent
                 rank = (spent + ahead[v] + offset, next(self._order), spent)
                 state = (passed, v, hosts, (arc, passed, trail))
@@ -139,7 +142,7 @@ def _stops(trip: Trip, label: Label) -> list[tuple[float, float, int]]:
         held += tuple(position for position, at in enumerate(hosts) if at == v)
     before = scores.at(v, held)
     stops, fines, penalty = [], {}, trip.risk_penalty
-    for position in range(passed, len(trip.functions)):
+    for position in range(passed, len(trip.demand.functions)):
         if trip.hosts is not None and trip.hosts[position] != v:
             break
         held += (position,)
@@ -147,9 +150,8 @@ def _stops(trip: Trip, label: Label) -> list[tuple[float, float, int]]:
         if quote is None or before is None:
             break
         if penalty:
-            for code in scores.hosting.demand.risks.of_request(
-                v, trip.functions[position], position
-            ):
+            function = trip.demand.functions[position]
+            for code in trip.demand.risks.of_request(v, function, position):
                 fines[code] = penalty.get(code, 0.0)
         price = max(0.0, quote[0] - before[0]) + sum(fines.values()) + trip.stop_price
         stops.append((price, max(0.0, quote[1] - before[1]), position + 1))

@@ -86,8 +86,8 @@ class InTurn:
         return best
 
     def _way(self, demand: Demand, stops: Stops, route: Route) -> Way:
-        weights = map(self.router.arc_costs.weighted.path_delay, route.paths)
-        price = sum(rate * w for rate, w in zip(demand.rates, weights, strict=True))
+        weights = self.router.arc_costs.weights
+        price = sum(weights[arc] * load for arc, load in demand.loads(route.paths))
         return Way(price + self._stop_price(stops, route.hosts), route)
 
     def _primaries(self, demand: Demand, stops: Stops, terms: Terms) -> Iterator[Way]:

@@ -168,6 +168,6 @@ class LayeredSearch:
             else:
                 paths[-1].append(step)
         legs = [tuple(reversed(path)) for path in reversed(paths)]
-        if more := len(self.functions) - len(hosts):
-            return Route((hosts[0],) * (more + 1), (legs[0], *[()] * more, legs[1]))
+        if len(hosts) < len(self.functions):
+            return Route.by_way_of(legs[0], hosts[0], legs[1], len(self.functions))
         return Route(tuple(reversed(hosts)), tuple(legs))

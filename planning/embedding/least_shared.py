@@ -58,7 +58,7 @@ def least_shared(placer: Placer, demand: Demand, rounds: int) -> Fit | None:
 
 
 def _least_shared(placer: Placer, demand: Demand, rounds: int) -> Fit | None:
-    ledger, graph, terms = placer.ledger, placer.problem.graph, placer.anywhere
+    ledger, graph, terms = placer.ledger, demand.graph, placer.anywhere
     if demand.sides == 2 or not fewest_alone(demand):
         if demand.on_site:  # No host is safer than one on the way.
             path = graph.shortest(demand.source, demand.target)

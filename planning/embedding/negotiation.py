@@ -7,7 +7,6 @@ proves nothing, but it packs copies that must span small nodes.
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import replace
 from itertools import pairwise
 from random import Random
 
@@ -20,7 +19,7 @@ from planning.embedding.segments import by_segments
 from planning.model.demand import Demand
 from planning.model.hosting import Hosting
 from planning.model.ledger import Ledger
-from planning.model.risks import HOST, LINK, NODE, Risks, risk
+from planning.model.risks import HOST, LINK, NODE, risk
 from planning.model.route import Embedding, Hosts, Route
 from planning.settings import NEGOTIATION
 
@@ -75,10 +74,10 @@ class Negotiator:
             return negotiation.on_site(rounds)
         return negotiation.by_copies(rounds)
 
-    def walk(self, trip: Trip, risks: Risks, penalties: Penalties) -> Route | None:
+    def walk(self, trip: Trip, penalties: Penalties) -> Route | None:
         arcs: dict[int, float] = defaultdict(float)
         for code, price in penalties.items():
-            for arc in risks.arcs_of(code):
+            for arc in trip.demand.risks.arcs_of(code):
                 arcs[arc] += price
         trip.arc_penalty, trip.risk_penalty = arcs, penalties
         walker = Walker(self.ledger, trip)
@@ -132,19 +131,17 @@ class _Negotiation:
                 penalties[code] = penalties.get(code, 0.0) + price
         return penalties
 
-    def _trip(self, start: int, end: int, rates: tuple[float, ...], side: int) -> Trip:
+    def _trip(self, span: Demand, budget_ms: float, side: int) -> Trip:
         return Trip(
-            start=start,
-            end=end,
-            rates=rates,
+            demand=span,
+            budget_ms=budget_ms,
             reserves=self.demand.reserves(side) != "none",
             congestion_ms=0.0 if self.direct else self.owner.congestion_ms,
         )
 
     def _find_copy(self, first: Route | None, penalties: Penalties) -> Route | None:
         demand, side, unit_ms = self.demand, int(first is not None), self.owner.unit_ms
-        trip = self._trip(demand.source, demand.target, demand.rates, side)
-        trip.functions, trip.budget_ms = demand.functions, demand.budget_ms
+        trip = self._trip(demand, demand.budget_ms, side)
         trip.stop_price = 0.0 if self.direct else NEGOTIATION.stop * unit_ms
         trip.scores, how = self.scores, demand.reserves(side)
         if self.hosts is not None:
@@ -160,14 +157,14 @@ class _Negotiation:
                     self.owner.ledger, demand, trip.trigger, how != "none"
                 )
                 trip.scores = SiteScores(self.sites, hosting, unit_ms)
-            trip.pending_load = _loads(first.paths, demand.rates)
+            trip.pending_load = _totals(demand, [first])
             requests: dict[int, tuple[int, ...]] = defaultdict(tuple)
             for position, v in enumerate(first.hosts):
                 requests[v] += (position,)
             trip.pending_requests = requests
         if not trip.scores.anywhere:
             trip.via_host = self.owner.via_host(self.sites, demand.target)
-        return self.owner.walk(trip, self.risks, penalties)
+        return self.owner.walk(trip, penalties)
 
     def _pairs(
         self, find: Finder, ends: tuple[int, int], rounds: int, base: Penalties
@@ -178,7 +175,7 @@ class _Negotiation:
         for turn in range(rounds):
             if turn in (1, 2) and LINK in kinds:
                 # The first side leaves one path of a disjoint pair to the second.
-                pair = self.problem.graph.disjoint_pair(*ends, NODE in kinds)
+                pair = demand.graph.disjoint_pair(*ends, NODE in kinds)
                 keep_off = self.risks.of_paths(demand, [pair[2 - turn]], kinds)
             first = find(None, self._avoiding(keep_off, {**base, **self.history}))
             if first is None:
@@ -202,10 +199,7 @@ class _Negotiation:
 
     def _steer_away(self, embedding: Embedding) -> None:
         """Steer away from an embedding that the ledger would not take."""
-        ledger, loads = self.owner.ledger, defaultdict[int, float](float)
-        for route in embedding:
-            for arc, load in _loads(route.paths, self.demand.rates).items():
-                loads[arc] += load
+        ledger, loads = self.owner.ledger, _totals(self.demand, embedding)
         full = [
             a for a, x in loads.items() if ledger.links.total[a] + x > ledger.limit[a]
         ]
@@ -237,7 +231,7 @@ class _Negotiation:
 
     def on_site(self, rounds: int) -> Iterator[Embedding]:
         """Choose hosts as for one copy, then pair up each segment's paths."""
-        bridges = [risk(LINK, link) for link in sorted(self.problem.graph.bridges)]
+        bridges = [risk(LINK, link) for link in sorted(self.demand.graph.bridges)]
         for _ in range(max(1, rounds // 2)):
             route = self._find_copy(None, self._avoiding(bridges, self.history))
             if route is None and self.direct:
@@ -252,45 +246,41 @@ class _Negotiation:
         demand, problem = self.demand, self.problem
         weight = 2 if problem.published else 1
         spans = pairwise(demand.stops(route.hosts))
-        floors = [weight * problem.graph.distances(v)[u] for u, v in spans]
-        slack = demand.budget_ms - sum(floors) - problem.unqueued_ms((route,))[0]
+        floors = [weight * demand.graph.distances(v)[u] for u, v in spans]
+        slack = (
+            demand.budget_ms - sum(floors) - problem.unqueued_ms(demand, (route,))[0]
+        )
         pending: dict[int, float] = defaultdict(float)
 
         def find(k: int, segment: Demand) -> Embedding | None:
             nonlocal slack
-            ends = segment.source, segment.target
-            if pair := self._pair_up(k, ends, slack + floors[k], pending, rounds):
+            if pair := self._pair_up(segment, slack + floors[k], pending, rounds):
                 slack -= problem.link_delays(demand, pair)[0] - floors[k]
-                for side in pair[: 1 + (demand.backup == "dedicated")]:
-                    for arc in side.paths[0]:
-                        pending[arc] += demand.rates[k]
+                firm = pair[: 1 + (demand.backup == "dedicated")]
+                pending.update(_totals(segment, firm, pending))
             return pair
 
         return by_segments(demand, route.hosts, find)
 
     def _pair_up(
         self,
-        segment: int,
-        ends: tuple[int, int],
+        segment: Demand,
         budget_ms: float,
         pending: dict[int, float],
         rounds: int,
     ) -> Embedding | None:
         """The two paths of one segment that share least."""
-        rates, graph = (self.demand.rates[segment],), self.problem.graph
+        ends, graph = (segment.source, segment.target), segment.graph
 
         def find(first: Route | None, penalties: Penalties) -> Route | None:
-            trip = self._trip(*ends, rates, int(first is not None))
-            trip = replace(trip, budget_ms=budget_ms, pending_load=pending)
+            trip = self._trip(segment, budget_ms, int(first is not None))
+            trip.pending_load = _totals(segment, [first] if first else [], pending)
             if self.problem.published:
                 other = first.paths[0] if first else graph.shortest(*ends)
                 trip.budget_ms -= graph.path_delay(other)
-            if first is not None:
-                both = {a: pending.get(a, 0.0) + rates[0] for a in first.paths[0]}
-                trip.pending_load = {**pending, **both}
-                if self.demand.backup == "shared":
-                    trip.trigger = self.demand.calling(first, 0)
-            return self.owner.walk(trip, self.risks, penalties)
+            if first is not None and self.demand.backup == "shared":
+                trip.trigger = self.demand.calling(first, 0)
+            return self.owner.walk(trip, penalties)
 
         best, least = None, math.inf
         for first, second, clash in self._pairs(find, ends, rounds, {}):
@@ -301,11 +291,11 @@ class _Negotiation:
         return best
 
 
-def _loads(
-    paths: Iterable[tuple[int, ...]], rates: tuple[float, ...]
+def _totals(
+    demand: Demand, routes: Iterable[Route], before: Mapping[int, float] | None = None
 ) -> dict[int, float]:
-    loads: dict[int, float] = defaultdict(float)
-    for path, rate in zip(paths, rates, strict=False):
-        for arc in path:
-            loads[arc] += rate
+    loads = defaultdict(float, before or {})
+    for route in routes:
+        for arc, load in demand.loads(route.paths):
+            loads[arc] += load
     return loads

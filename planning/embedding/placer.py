@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence, Set
 from dataclasses import replace
+from itertools import product
 from math import inf
 from random import Random
 
@@ -19,9 +20,9 @@ from planning.model.demand import Demand, Fit
 from planning.model.graph import Path
 from planning.model.hosting import Hosting
 from planning.model.ledger import Ledger
-from planning.model.problem import ROUNDING
 from planning.model.risks import LINK, NODE, risk
 from planning.model.route import Embedding, Route
+from planning.model.units import ROUNDING
 from planning.settings import EMBEDDING
 
 Search = Callable[[Terms], Fit | None]
@@ -69,15 +70,16 @@ class Placer:
 
     def _ends_have_room(self, form: Demand) -> bool:
         """Many chains that do not fit fail here, which saves a fruitless search."""
-        out, rate = self.problem.graph.out, min(form.rates)
+        out, flows = form.graph.out, form.flows(min(form.rates))
         load, limit = self.ledger.links.total, self.ledger.limit
         firm = form.sides if form.backup == "dedicated" else 1
         apart = LINK in form.risks.apart and not form.extra
-        for way, end in enumerate((form.source, form.target)):
+        ends = form.source, form.target
+        for (entering, end), (way, rate) in product(enumerate(ends), flows):
             copies = 0.0
-            for arc, _ in out[end]:
+            for arc in (arc ^ entering ^ way for arc, _ in out[end]):
                 once = apart and risk(LINK, arc >> 1) not in form.exempt
-                room = max(0.0, limit[arc ^ way] - load[arc ^ way]) / rate
+                room = max(0.0, limit[arc] - load[arc]) / rate
                 copies += int(min(room * (1 + ROUNDING), 1 if once else firm))
             if copies < firm:
                 return False
@@ -115,7 +117,7 @@ class Placer:
             for side in (side for side in (0, 1) if (side, k) in broken):
                 so_far = tuple(Route(old[0].hosts, tuple(paths)) for paths in sides)
                 left_ms = form.budget_ms - problem.link_delays(form, so_far)[0]
-                left_ms -= problem.unqueued_ms(so_far)[0]
+                left_ms -= problem.unqueued_ms(form, so_far)[0]
                 (kept,) = bare(sides[1 - side][k])
                 if not problem.published:  # Only the slower path counts.
                     left_ms += problem.graph.path_delay(kept.paths[0])
@@ -211,6 +213,7 @@ class Placer:
     def _direct(self, form: Demand, terms: Terms) -> Embedding | None:
         """The cheapest way were no link full, where tables give it without a search."""
         plain = form.functions and len(set(form.rates)) == 1 and not form.on_site
+        plain = plain and form.graph is self.problem.graph
         if not plain or terms.spread or terms.hosts or form.reserves(1) != "dedicated":
             return None
         hosting = Hosting(self.ledger, form, barred=terms.barred)
@@ -229,23 +232,17 @@ class Placer:
             stops = list(self._on_disjoint_paths(form, terms, price))
         else:
             return None
-        load = self.ledger.links.total
-        limit = self.ledger.limit
-        count = len(form.functions)
-        arcs = (arc for out, _, home in stops for arc in out + home)
-        if any(load[arc] + form.rates[0] > limit[arc] for arc in arcs):
-            return None
-        routes = tuple(
-            Route((v,) * count, (out, *[()] * (count - 1), home))
-            for out, v, home in stops
-        )
-        return routes if len(routes) == form.sides else None
+        routes = tuple(Route.by_way_of(*stop, len(form.functions)) for stop in stops)
+        total, limit = self.ledger.links.total, self.ledger.limit
+        loads = (load for route in routes for load in form.loads(route.paths))
+        full = any(total[arc] + load > limit[arc] for arc, load in loads)
+        return routes if len(routes) == form.sides and not full else None
 
     def _nearest_sites(
         self, form: Demand, terms: Terms, price: Callable[[int], float]
     ) -> Iterator[tuple[Path, int, Path]]:
         """For each copy, the site whose detour and price are least together."""
-        costs, sites = self.router.arc_costs, terms.sites
+        costs, sites = self.router.arc_costs.seen_by(form), terms.sites
         walks = costs.distance[form.source, sites] + costs.distance[sites, form.target]
         best = [(inf, -1)] * form.sides
         for index in walks.argsort(kind="stable").tolist():
@@ -261,8 +258,9 @@ class Placer:
         self, form: Demand, terms: Terms, price: Callable[[int], float]
     ) -> Iterator[tuple[Path, int, Path]]:
         """Suurballe's two paths, as far as each has a site with room."""
-        graph, free = self.router.arc_costs.weighted, set(terms.sites.tolist())
-        if self.router.arc_costs.distance[form.source, form.target] == inf:
+        costs, free = self.router.arc_costs.seen_by(form), set(terms.sites.tolist())
+        graph = costs.weighted
+        if costs.distance[form.source, form.target] == inf:
             return
         for path in graph.disjoint_pair(form.source, form.target, True):
             nodes = [form.source, *(graph.head[arc] for arc in path)]

@@ -1,13 +1,13 @@
 """What a chain's stops and backups would add, beside the chains already booked."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from planning.embedding.layered_search import LayeredSearch
 from planning.embedding.router import Router, Stops
-from planning.model.arc_costs import NUDGE, Indices
+from planning.model.arc_costs import NUDGE, Floats, Indices
 from planning.model.demand import Demand
 from planning.model.hosting import Hosting, Quote
 from planning.model.ledger import Ledger
@@ -96,9 +96,9 @@ class Pricer:
             return router.side(
                 demand, self.stops(demand, terms, side), NUDGE, room=room
             )
-        for path, rate in zip(other.paths, demand.rates, strict=True):
-            for arc in path if demand.reserves(1 - side) == "dedicated" else ():
-                room[arc] -= rate
+        if demand.reserves(1 - side) == "dedicated":
+            for arc, load in demand.loads(other.paths):
+                room[arc] -= load
         if how == "shared":
             return self.shared_backup(demand, other, terms, room)
         return router.side(demand, self.stops(demand, terms, side), room=room)
@@ -109,11 +109,21 @@ class Pricer:
         """It pays only for what the reserves do not already cover."""
         router, trigger = self.router, demand.calling(primary, 0)
         covered = [self.ledger.links.cover(arc, trigger) for arc in range(len(room))]
-        weights = [
-            weight * max(EMBEDDING.shared_floor, 1 - free / demand.rates[0])
-            for weight, free in zip(router.arc_costs.weights, covered, strict=True)
-        ]
+        spare = np.array(covered)
+        weights = self.weights_of(
+            demand, lambda load: np.maximum(EMBEDDING.shared_floor, 1 - spare / load)
+        )
         router.budget.spend(2 * len(room))
         room = list(map(sum, zip(room, covered, strict=True)))
         stops = self.stops(demand, terms, 1, trigger)
         return router.side(demand, stops, weights=weights, room=room)
+
+    def weights_of(
+        self, demand: Demand, paid: Callable[[float], Floats]
+    ) -> list[float]:
+        """For a unit of the chain's rate, where a load has `paid` parts of prices."""
+        prices, rate = np.array(self.router.arc_costs.weights), demand.rates[0]
+        arcs, total = np.arange(len(prices)), np.zeros(len(prices))
+        for way, load in demand.flows(rate):
+            total += (prices * paid(load))[arcs ^ way] * (load / rate)
+        return list(total.tolist())

@@ -14,10 +14,11 @@ from planning.embedding.layered_search import LayeredSearch
 from planning.embedding.segments import bare, by_segments
 from planning.model.arc_costs import NUDGE, ArcCosts, Floats, Indices
 from planning.model.demand import Demand
-from planning.model.problem import ROUNDING, Problem
+from planning.model.problem import Problem
 from planning.model.reach import bridged_nodes
 from planning.model.risks import LINK, NODE
 from planning.model.route import Embedding
+from planning.model.units import ROUNDING
 
 NOTHING = Found(None, math.inf, math.inf)
 # As a floor, this ends a search at its first embedding.
@@ -52,21 +53,24 @@ class Router:
     def __init__(self, problem: Problem, arc_costs: ArcCosts, budget: Budget) -> None:
         self.problem, self.arc_costs, self.budget = problem, arc_costs, budget
         self.room: Sequence[float] | None = None
-        self._hosting = np.where(np.array(problem.cores) > 0, 0.0, np.inf)
-        self._processing_ms = np.array(problem.processing_ms)
-        self._islands: dict[object, Floats] = {}
+        # By function and node: its time there, which is infinite where it may not run.
+        self.waits = np.full((len(problem.functions), len(problem.nodes)), np.inf)
+        for row, times, hosts in zip(
+            self.waits, problem.processing_ms, problem.hosts, strict=True
+        ):
+            row[list(hosts)] = [times[v] for v in hosts]
+        self._reached: dict[object, Floats] = {}
 
     def open_to(self, demand: Demand, sites: Indices) -> Floats:
-        """For each site: 0 if the chain may be hosted there, else inf."""
-        graph, prices = self.problem.graph, self._hosting
-        if demand.on_site and demand.sides == 2 and not demand.extra and graph.bridges:
-            key = graph.islands[demand.source], demand.exempt
-            if key not in self._islands:
-                near = bridged_nodes(self.problem, demand)
-                self._islands[key] = np.full(len(prices), np.inf)
-                self._islands[key][near] = prices[near]
-            prices = self._islands[key]
-        prices = prices[sites]
+        """For each site: 0 if the chain may reach it and be hosted there, else inf."""
+        graph = demand.graph
+        paired = demand.on_site and demand.sides == 2 and not demand.extra
+        key = graph, demand.source, paired and demand.exempt
+        if key not in self._reached:
+            near = bridged_nodes(demand) or list(graph.reachable(demand.source, ()))
+            self._reached[key] = np.full(len(graph.names), np.inf)
+            self._reached[key][near] = 0
+        prices = self._reached[key][sites]
         if not self.problem.ends_host:
             prices[(sites == demand.source) | (sites == demand.target)] = np.inf
         return prices
@@ -74,19 +78,17 @@ class Router:
     def one_host(
         self, demand: Demand, sites: Indices, prices: Floats | float = 0.0
     ) -> Stops:
-        """A relaxation that places one function, and lets the others go anywhere.
+        """A relaxation that places the anchor, and lets the others go anywhere.
 
-        It takes the least of the later rates, and the least time for the others.
+        It takes the least rate on each leg, and the least time for the others.
         """
         if not demand.functions:
             return Stops.none(demand)
-        others_ms = (len(demand.functions) - 1) * self.problem.least_processing_ms
-        return Stops(
-            sites,
-            (self.open_to(demand, sites) + prices)[None],
-            (self._processing_ms[sites] + others_ms)[None],
-            (demand.rates[0], min(demand.rates[1:])),
-        )
+        others = list(demand.functions)
+        waits = self.waits[others.pop(demand.anchor), sites]
+        prices = np.where(waits < np.inf, self.open_to(demand, sites) + prices, np.inf)
+        waits += self.problem.least_wait_ms(others)
+        return Stops(sites, prices[None], waits[None], demand.leg_rates)
 
     def side(
         self,
@@ -97,12 +99,14 @@ class Router:
         room: Sequence[float] | None = None,
     ) -> LayeredSearch:
         """The search for a side that pays for `share` of its rate."""
-        self.budget.spend(SETUP_WORK + stops.prices.size * len(self._hosting) // 500)
+        self.budget.spend(
+            SETUP_WORK + stops.prices.size * len(self.problem.nodes) // 500
+        )
         room = room or self.room
         if room and share != 1:
             room = [math.inf if free > -math.inf else free for free in room]
         return LayeredSearch(
-            arc_costs=self.arc_costs,
+            arc_costs=self.arc_costs.seen_by(demand),
             budget=self.budget,
             ends=(demand.source, demand.target),
             rates=[share * rate for rate in stops.rates],
@@ -111,7 +115,7 @@ class Router:
             stops=list(stops.prices),
             waits=list(stops.waits),
             budget_ms=demand.budget_ms * (1 + ROUNDING),
-            room=room,
+            room=room and demand.passable(room),
             weights=weights,
         )
 
@@ -150,7 +154,7 @@ class Router:
 
     def _halves(self, demand: Demand) -> Iterator[set[int]]:
         """The risks of each of the two cheapest paths that stay apart."""
-        risks, graph = demand.risks, self.arc_costs.weighted
+        risks, graph = demand.risks, self.arc_costs.seen_by(demand).weighted
         if demand.sides == 2 and LINK in risks.apart:
             ends = demand.source, demand.target
             for path in graph.disjoint_pair(*ends, NODE in risks.apart):
@@ -158,13 +162,14 @@ class Router:
 
     def segment_prices(self, demand: Demand, starts: Sequence[int] | Indices) -> Floats:
         """What a unit of rate pays from these nodes to each, under `virtual-link`."""
+        costs = self.arc_costs.seen_by(demand)
         if _pays_for_pairs(demand):
-            return self.arc_costs.pair_table(starts)
-        return self.arc_costs.distance[np.asarray(starts, np.intp)]
+            return costs.pair_table(starts)
+        return costs.distance[np.asarray(starts, np.intp)]
 
     def legs(self, demand: Demand) -> tuple[Floats, Floats]:
         """What a unit of rate pays from the source to each node, and to the target."""
-        costs = self.arc_costs
+        costs = self.arc_costs.seen_by(demand)
         if _pays_for_pairs(demand):
             home = costs.reversed.pair_distance(demand.target)
             return costs.pair_distance(demand.source), home
@@ -219,7 +224,7 @@ class Router:
     ) -> float:
         """What the paths pay beyond the cheapest between their stops."""
         paid = embedding if demand.backup == "dedicated" else embedding[:1]
-        total, weigh = 0.0, self.arc_costs.weighted.path_delay
+        total, weigh = 0.0, self.arc_costs.seen_by(demand).weighted.path_delay
         for k, (u, v) in enumerate(pairwise(demand.stops(embedding[0].hosts))):
             if u != v:
                 more = sum(weigh(route.paths[k]) for route in paid)
@@ -231,11 +236,12 @@ class Router:
         self, demand: Demand, hosts: tuple[int, ...], nodes_too: bool, most: int
     ) -> Embedding | None:
         """Each segment's paths: Suurballe's, unless a group or a full link forbids."""
+        graph = self.arc_costs.seen_by(demand).weighted
+        room = self.room and demand.passable(self.room)
 
         def find(_: int, segment: Demand) -> Embedding | None:
             self.budget.spend(2 * BRANCH_WORK)
-            ends, room = (segment.source, segment.target), self.room
-            paths = self.arc_costs.weighted.disjoint_pair(*ends, nodes_too)
+            paths = graph.disjoint_pair(segment.source, segment.target, nodes_too)
             rate = segment.rates[0]
             fits = not room or all(room[arc] >= rate for p in paths for arc in p)
             if fits and demand.backup == "dedicated" and segment.allows(bare(*paths)):

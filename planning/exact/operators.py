@@ -8,6 +8,7 @@ import math
 
 from planning.search.loop import Steps
 from planning.search.milp import whole_model
+from planning.search.protection import settle
 from planning.search.state import SearchState
 from planning.settings import EXACT
 
@@ -24,6 +25,23 @@ def probe_left_out(state: SearchState) -> Steps:
         if probe(problem.with_demands([demand]), state.budget).impossible:
             state.prove(math.inf)
         yield True
+
+
+def higher_first(state: SearchState) -> Steps:
+    """Plan the higher priorities by themselves, and give the rest what room is left."""
+    problem = state.problem
+    for rank, level in enumerate(problem.priorities[:-1]):
+        while state.best is None:
+            yield False
+        if any(state.standing.lacking[2 * rank : 2 * rank + 2]):
+            from planning.exact.probe import probe
+
+            asked = (fit.form for fit in state.fallbacks.values())
+            higher = [form for form in asked if form.chain.priority >= level]
+            found = probe(problem.with_demands(higher, final=True), state.budget)
+            if found.solution is None:
+                return
+            yield from settle(state, state.placer(found.solution))
 
 
 def cover(state: SearchState) -> Steps:

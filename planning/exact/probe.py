@@ -8,8 +8,9 @@ from planning.clock import Budget
 from planning.exact.prover import Prover
 from planning.ilp.size import model_size
 from planning.model.demand import Demand, Solution
-from planning.model.problem import EPSILON, Problem
+from planning.model.problem import Problem
 from planning.model.reach import least_link_delay, possible_hosts
+from planning.model.units import EPSILON
 from planning.search.packing import Packing
 from planning.settings import EXACT, LOOP
 
@@ -23,18 +24,18 @@ class Probe(NamedTuple):
 
 def least_latency_ms(problem: Problem, demand: Demand) -> float:
     """A floor on the chain's latency, from distances alone."""
-    graph = problem.graph
+    graph = demand.graph
     there, onward = graph.distances(demand.source), graph.distances(demand.target)
     delay = least_link_delay(problem, demand)
-    if demand.functions:
-        hosts = [v for v in problem.nodes if problem.may_host(demand, v)]
+    for function in set(demand.functions):
+        hosts = [v for v in problem.nodes if problem.can_host(demand, function, v)]
         delay = max(delay, min((there[v] + onward[v] for v in hosts), default=math.inf))
-    return delay + problem.least_processing_ms * len(demand.functions)
+    return delay + problem.least_wait_ms(demand.functions)
 
 
 def probe(problem: Problem, budget: Budget) -> Probe:
     if plainly_infeasible(problem) or any(
-        least_latency_ms(problem, demand) > demand.budget_ms + EPSILON
+        least_latency_ms(problem, demand) > min(demand.budget_ms + EPSILON, 1e300)
         or (demand.functions and not possible_hosts(problem, demand))
         for demand in problem.demands
     ):

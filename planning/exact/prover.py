@@ -34,8 +34,12 @@ def cover_bound(
     model = Model(problem, deadline)
     active = [model.variable(f"active_{v}") for v in problem.nodes]
     for demand in problem.demands[:: max(1, len(problem.demands) // 200)]:
-        near = lpSum(active[v] for v in possible_hosts(problem, demand))
-        model.add("cover", near >= nodes_per_chain(problem, demand))
+        near = frozenset(possible_hosts(problem, demand))
+        needs = {
+            near & problem.hosts[f]: 1.0 + demand.hosts_apart for f in demand.functions
+        }
+        for nodes, number in (needs | {near: nodes_per_chain(problem, demand)}).items():
+            model.add("cover", lpSum(active[v] for v in sorted(nodes)) >= number)
     sat, total = SatModel(model.lp, model.variables, deadline), lpSum(active)
     while bound < most:
         answer = sat.decide(deadline, EXACT.first_effort, 0, [total <= bound], relax=2)

@@ -17,7 +17,8 @@ from planning.ilp.formulate import tight_model
 from planning.ilp.levels import LevelModel
 from planning.ilp.model import Expr
 from planning.model.demand import Solution
-from planning.model.problem import EPSILON, Problem
+from planning.model.problem import Problem
+from planning.model.units import EPSILON
 from planning.solvers.running import Answer
 from planning.solvers.sat import SatModel
 

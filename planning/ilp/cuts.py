@@ -21,9 +21,10 @@ from planning.bounds.counting import (
 )
 from planning.ilp.model import Expr, Model, Var
 from planning.model.demand import Demand
-from planning.model.problem import EPSILON, ROUNDING, Problem
+from planning.model.problem import Problem
 from planning.model.reach import least_link_delay
 from planning.model.risks import LINK
+from planning.model.units import EPSILON, ROUNDING
 
 # Past these sizes the rows cost more to build than they save; weaker ones stand in.
 MOST_PAIRED_NODES = 45
@@ -34,7 +35,7 @@ def least_delays(
     problem: Problem, demand: Demand, nodes: list[int]
 ) -> NDArray[np.float64]:
     """The least that a segment between two of `nodes` can hold against the budget."""
-    graph = problem.graph
+    graph = demand.graph
     paired = demand.on_site and demand.sides == 2
     if paired and not demand.extra and len(nodes) <= MOST_PAIRED_NODES:
         least = graph.pair_delay if problem.published else graph.slower_delay
@@ -201,7 +202,7 @@ def queue_squares(model: Model) -> None:
             for n in range(len(placed)):
                 chord = (2 * n + 1) * load - n * (n + 1) * model.instances[v, function]
                 model.add("queue_squares", chord <= square)
-            totals[function].append(problem.processing_ms[v] * square)
+            totals[function].append(problem.processing_ms[function][v] * square)
         for function, squares in totals.items():
             model.add("queue_squares", lpSum(squares) <= lpSum(waits[function]))
 
@@ -209,12 +210,12 @@ def queue_squares(model: Model) -> None:
 def node_bandwidth(model: Model) -> None:
     """The segments that start or end at a node fit its links, by volume and count."""
     problem = model.problem
-    rooms = problem.capacity_at(model.utilisation * (1 + 2 * ROUNDING))
+    rooms = [x * (1 + 2 * ROUNDING) for x in problem.capacity_at(model.utilisation)]
     volume = sum(d.sides * sum(d.rates) for d in problem.demands) * (1 + ROUNDING)
-    for v in problem.nodes:
-        limits = [min(volume, rooms[arc]) for arc, _ in problem.graph.out[v]]
-        for leaving in (True, False) if volume > min(limits, default=0) else ():
-            flows = _flows_at(model, v, leaving)
+    for v, entering in product(problem.nodes, (0, 1)):
+        limits = [min(volume, rooms[arc ^ entering]) for arc, _ in problem.graph.out[v]]
+        if volume > min(limits, default=0):
+            flows = _flows_at(model, v, entering)
             rates = sorted({rate for rate, _ in flows})
             model.add("node_bandwidth", lpSum(r * x for r, x in flows) <= sum(limits))
             for fit in (1, 2, 3) if limits else ():
@@ -225,14 +226,15 @@ def node_bandwidth(model: Model) -> None:
                     model.add("node_bandwidth", crossing <= room)
 
 
-def _flows_at(model: Model, v: int, leaving: bool) -> list[tuple[float, Expr]]:
+def _flows_at(model: Model, v: int, entering: int) -> list[tuple[float, Expr]]:
     """The rate of each reserved path that may have just one end at the node."""
     flows = []
     for demand in model.problem.demands:
         for side in range(firm_sides(demand)):
-            for segment, rate in enumerate(demand.rates):
-                near = model.stop(demand, side, segment + (not leaving)).get(v)
-                far = model.stop(demand, side, segment + leaving).get(v)
+            loads = enumerate(map(demand.flows, demand.rates))
+            for segment, (way, rate) in ((k, x) for k, both in loads for x in both):
+                near = model.stop(demand, side, segment + (entering ^ way)).get(v)
+                far = model.stop(demand, side, segment + 1 - (entering ^ way)).get(v)
                 if near is not None and far is not None:
                     crosses = model.variable("crosses")
                     model.add("node_bandwidth", near - far <= crosses)

@@ -16,8 +16,8 @@ from planning.ilp import (
 )
 from planning.ilp.model import Model
 from planning.model.demand import Demand
-from planning.model.problem import EPSILON, ROUNDING, Problem
-from planning.model.reach import least_link_delay, possible_hosts
+from planning.model.problem import Problem
+from planning.model.reach import least_link_delay, link_budget_ms, possible_hosts
 
 
 def plain_model(
@@ -61,7 +61,7 @@ def tight_model(
     for demand in problem.demands:
         _add_placements(model, demand, _timely_hosts(problem, demand), sites)
         if routed:
-            _add_flows(model, demand, _link_budget(problem, demand))
+            _add_flows(model, demand, link_budget_ms(problem, demand))
     _add_instances(model, sites)
     _add_rules(model, metered=False)
     cuts.least_segment_delay(model)
@@ -83,7 +83,7 @@ def _add_rules(model: Model, metered: bool) -> None:
     placement.request_limit(model)
     placement.throughput_limit(model)
     placement.open_standbys(model)
-    placement.node_cores(model)
+    placement.node_resources(model, placement.instances_by_node(model))
     placement.node_limit(model)
     placement.active_nodes(model)
     routing.flow_conservation(model)
@@ -95,16 +95,8 @@ def _add_rules(model: Model, metered: bool) -> None:
     latency.segment_delay(model)
 
 
-def _link_budget(problem: Problem, demand: Demand) -> float:
-    return (
-        demand.budget_ms * (1 + ROUNDING)
-        - problem.least_processing_ms * len(demand.functions)
-        + EPSILON
-    )
-
-
 def _timely_hosts(problem: Problem, demand: Demand) -> list[int]:
-    room = _link_budget(problem, demand)
+    room = link_budget_ms(problem, demand)
     return (
         possible_hosts(problem, demand)
         if least_link_delay(problem, demand) <= room
@@ -128,8 +120,7 @@ def _add_placements(
 
 
 def _add_flows(model: Model, demand: Demand, room_ms: float) -> None:
-    graph = model.problem.graph
-    arcs = list(range(len(graph.tail)))
+    graph, arcs = demand.graph, demand.graph.arcs
     if room_ms < math.inf:
         there, onward = graph.distances(demand.source), graph.distances(demand.target)
         arcs = [

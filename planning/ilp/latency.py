@@ -6,20 +6,20 @@ from collections import defaultdict
 from pulp import lpSum
 
 from planning.ilp.model import Model, Var
-from planning.model.problem import ROUNDING
+from planning.model.units import ROUNDING
 
 
 def processing_delay(model: Model) -> None:
     """Each request waits for its host (7d, 7e), and if shared for its queue.
 
-    processing_delay:  wait = processing_ms[v] * placed[v], or when shared
-                       wait >= processing_ms[v] * (queue[v, f] - most * (1 - placed[v]))
+    processing_delay:  wait = processing_ms[f, v] * placed[v], or when shared
+                       wait >= processing_ms[f, v] * (queue[v, f] - M * (1 - placed[v]))
     """
     problem = model.problem
-    each = problem.processing_ms
     queues = queue_length(model) if problem.shared_processing else {}
     for demand, copy, position, placed in model.requests():
         key, function = (demand.index, copy, position), demand.functions[position]
+        each = problem.processing_ms[function]
         model.wait[key] = lpSum(each[v] * x for v, x in placed.items())
         if not queues or demand.budget_ms == math.inf:
             continue

@@ -17,10 +17,12 @@ from planning.bounds.counting import served_copies
 from planning.clock import Deadline
 from planning.ilp.cuts import least_delays
 from planning.ilp.model import Expr, Model, Values, Var
+from planning.ilp.placement import node_resources
 from planning.model.demand import Demand
-from planning.model.problem import EPSILON, Problem
-from planning.model.reach import least_link_delay, possible_hosts
+from planning.model.problem import Problem
+from planning.model.reach import least_link_delay, link_budget_ms, possible_hosts
 from planning.model.risks import HOST, LINK
+from planning.model.units import EPSILON
 
 # For each chain and number of hosts; with more, those rows are left out.
 MOST_TOURS = 1000
@@ -46,9 +48,7 @@ class LevelModel(Model):
         # By (node, group, level): the instances, and the requests on them.
         self._busy: dict[tuple[int, int, int], Var] = {}
         self._served: dict[tuple[int, int, int], list[Var]] = defaultdict(list)
-        self.active = {
-            v: self.variable(f"active_{v}") for v in problem.nodes if problem.cores[v]
-        }
+        self.active = {v: self.variable(f"active_{v}") for v in problem.sites}
         for demand in problem.demands:
             if demand.functions:
                 self._add_chain(demand)
@@ -88,7 +88,7 @@ class LevelModel(Model):
             number = len(demand.functions)
             mean = lpSum(tours[v,] * requests[v] for v in hosts)
             self.add("tour", mean <= number * delay)
-            room = demand.budget_ms + EPSILON - number * problem.least_processing_ms
+            room = link_budget_ms(problem, demand)
             for nodes, ms in tours.items():
                 together = lpSum(visits[v] for v in nodes) - (len(nodes) - 1)
                 self.add("tour", together <= 0 if ms > room else ms * together <= delay)
@@ -103,14 +103,13 @@ class LevelModel(Model):
     ) -> tuple[Expr, dict[int, Expr]]:
         """The copy's total wait, and its number of requests on each node."""
         problem, waits, on_node = self.problem, [], defaultdict(list)
-        others_ms = (len(demand.functions) - 1) * problem.least_processing_ms
         for g, group in enumerate(self.groups):
             uses = [demand.functions.count(f) for f in group]
-            parts = []
-            for v in visits if any(uses) else ():
-                room = demand.budget_ms + EPSILON - tours[v,] - others_ms
+            parts, f = [], group[0]
+            budget_ms = link_budget_ms(problem, demand) + problem.least_processing_ms[f]
+            for v in (v for v in visits if any(uses) and v in problem.hosts[f]):
                 for n in range(1, self._most_per_instance(group) + 1):
-                    if n * problem.processing_ms[v] > room:
+                    if n * problem.processing_ms[f][v] > budget_ms - tours[v,]:
                         break
                     part = self.variable("requests", sum(uses))
                     self.add(
@@ -119,7 +118,7 @@ class LevelModel(Model):
                     self._served[v, g, n].append(part)
                     on_node[v].append(part)
                     parts.append(part)
-                    waits.append(n * problem.processing_ms[v] * part)
+                    waits.append(n * problem.processing_ms[f][v] * part)
             self.add("assign", lpSum(parts) == sum(uses))
         requests = {v: lpSum(on_node[v]) for v in visits}
         for v, visit in visits.items():
@@ -149,20 +148,16 @@ class LevelModel(Model):
             self.add("disjoint", lpSum(delays) >= 2 * least_link_delay(problem, demand))
 
     def _add_instances(self) -> None:
-        problem = self.problem
-        by_group, cores = defaultdict(list), defaultdict(list)
+        by_group, at = defaultdict(list), defaultdict(list)
         for (v, g, n), count in self._busy.items():
             self.add("level", lpSum(self._served[v, g, n]) == n * count)
             by_group[v, g].append(count)
-            cores[v].append(problem.functions[self.groups[g][0]].cores * count)
+            at[v].append((self.groups[g][0], count))
         for (v, g), counts in by_group.items():
             self.add(
                 "instances", lpSum(counts) <= self._most_instances(g) * self.active[v]
             )
-        for v, terms in cores.items():
-            self.add(
-                "cores", lpSum(terms) <= (problem.cores[v] + EPSILON) * self.active[v]
-            )
+        node_resources(self, at)
 
 
 def _tours(problem: Problem, demand: Demand) -> dict[tuple[int, ...], float]:
@@ -173,13 +168,12 @@ def _tours(problem: Problem, demand: Demand) -> dict[tuple[int, ...], float]:
     for via in range(len(hosts)):
         least = np.minimum(least, least[:, [via]] + least[[via], :])
     table, source, target = least.tolist(), len(hosts), len(hosts) + 1
-    room = demand.budget_ms - len(demand.functions) * problem.least_processing_ms
+    room = link_budget_ms(problem, demand)
     longest_queue = sum(2 * len(d.functions) for d in problem.demands) / len(
         problem.functions
     )
-    loose = room > 4 * least.max() + len(demand.functions) * longest_queue * max(
-        problem.processing_ms
-    )
+    slowest = sum(max(problem.processing_ms[f]) for f in demand.functions)
+    loose = room > 4 * least.max() + longest_queue * slowest
     every: dict[tuple[int, ...], float] = {(): -1.0}
     tours = {}
     for size in range(1, 2 if loose else 4):

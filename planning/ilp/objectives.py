@@ -6,7 +6,7 @@ from pulp import lpSum
 
 from planning.bounds.counting import least_utilisation
 from planning.ilp.model import Expr, Model
-from planning.ilp.placement import cores_used
+from planning.ilp.placement import instances_by_node
 from planning.model.problem import Prices
 
 
@@ -43,8 +43,9 @@ def priced(model: Model, prices: Prices) -> Expr:
         [
             *(prices.site[v] * x for v, x in model.active.items() if prices.site[v]),
             *(
-                prices.core[v] * used
-                for v, used in cores_used(model).items()
+                prices.core[v] * model.problem.cores.takes[f] * count
+                for v, counts in instances_by_node(model).items()
+                for f, count in counts
                 if prices.core[v]
             ),
             *(

@@ -1,13 +1,14 @@
 """Constraint families that put requests on instances and instances on nodes."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from itertools import product
 
 from pulp import lpSum
 
-from planning.ilp.model import Expr, Model
+from planning.ilp.model import Model, Var
 from planning.ilp.reserves import reserved_amounts
-from planning.model.problem import ROUNDING
+from planning.model.units import ROUNDING
 from scenarios.model.scenario import Function
 
 
@@ -109,23 +110,24 @@ def open_standbys(model: Model) -> None:
                 )
 
 
-def cores_used(model: Model) -> dict[int, Expr]:
-    used = defaultdict(list)
+def instances_by_node(model: Model) -> dict[int, list[tuple[int, Var]]]:
+    """Each function there with its number of instances, and again of standbys."""
+    at = defaultdict(list)
     for (v, function), count in (*model.instances.items(), *model.standbys.items()):
-        used[v].append(model.problem.functions[function].cores * count)
-    return {v: lpSum(terms) for v, terms in used.items()}
+        at[v].append((function, count))
+    return at
 
 
-def node_cores(model: Model) -> None:
-    """A node's instances fit its cores (6c).
+def node_resources(model: Model, at: Mapping[int, list[tuple[int, Var]]]) -> None:
+    """A node's instances fit its cores (6c), and each of its other resources.
 
-    node_cores:  sum over f of cores[f] * instances[v, f] <= cores[v] * active[v]
+    node_resources:  sum over f of takes[f] * instances[v, f] <= has[v] * active[v]
     """
-    for v, used in cores_used(model).items():
-        most = sum(cores * count.upBound for count, cores in used.items())
-        room = min(most, model.problem.cores[v])
+    for each, (v, counts) in product(model.problem.resources, at.items()):
+        used = lpSum(each.takes[f] * count for f, count in counts)
+        room = min(each.has[v], sum(each.takes[f] * x.upBound for f, x in counts))
         room *= 1 if float(room).is_integer() else 1 + ROUNDING
-        model.add("node_cores", used <= room * model.active[v])
+        model.add("node_resources", used <= room * model.active[v])
 
 
 def node_limit(model: Model) -> None:

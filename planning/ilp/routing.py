@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from itertools import product
 
 from pulp import lpSum
 
@@ -9,8 +10,8 @@ from planning.ilp.model import Expr, Model, Var
 from planning.ilp.reserves import reserved_amounts
 from planning.ilp.usage import spans, usage
 from planning.model.demand import Demand
-from planning.model.problem import ROUNDING
 from planning.model.risks import HOST, LINK, NODE, VNF, kind_and_number, risk
+from planning.model.units import ROUNDING
 
 
 def flow_conservation(model: Model) -> None:
@@ -105,6 +106,8 @@ def _needs_row(model: Model, demand: Demand, code: int) -> bool:
 def link_capacity(model: Model, *, metered: bool = False) -> None:
     """Every crossing counts against its direction's capacity (7c, 9c, 12b).
 
+    Its replies count against the other direction's.
+
     link_capacity:  reserved load[a] <= capacity[a] * utilisation
 
     A direction that could never fill gets no row, and unless `metered` no `loads`.
@@ -114,15 +117,16 @@ def link_capacity(model: Model, *, metered: bool = False) -> None:
         for side in range(demand.sides):
             for segment, rate in enumerate(demand.rates):
                 span = segment if demand.on_site else 0
-                for arc, x in model.flow[demand.index, side, segment].items():
-                    uses[arc].append((demand, side, span, x, rate))
+                crossings = model.flow[demand.index, side, segment].items()
+                for (arc, x), (way, load) in product(crossings, demand.flows(rate)):
+                    uses[arc ^ way].append((demand, side, span, x, load))
     rooms = problem.capacity_at(model.utilisation)
     for arc, entries in sorted(uses.items()):
         most, limits = sum(entry[-1] for entry in entries), []
         if most > rooms[arc]:
             limits.append(rooms[arc] * (1 + ROUNDING))
         if model.peak is not None and rooms[arc] < math.inf:
-            each = rooms[arc] * model.peak_unit
+            each = rooms[arc] / problem.max_utilisation * model.peak_unit
             limits += [each * model.peak] * (most > each * model.peak.lowBound)
         if limits or metered:
             model.loads[arc] = reserved_amounts(model, entries)

@@ -12,9 +12,9 @@ from planning.ilp.model import Expr, Model, Var
 from planning.ilp.routing import part
 from planning.ilp.usage import spans, usage
 from planning.model.demand import Demand
-from planning.model.problem import ROUNDING
 from planning.model.risks import GROUP, HOST, LINK, NODE, VNF, risk
 from planning.model.route import Embedding
+from planning.model.units import ROUNDING
 
 _EVERY_KIND = {NODE, LINK, GROUP, HOST, VNF}
 

@@ -8,9 +8,10 @@ from pulp import lpSum
 
 from planning.clock import Deadline
 from planning.ilp.model import Expr, Model, Var
+from planning.ilp.placement import node_limit, node_resources
 from planning.model.demand import Fit
 from planning.model.ledger import Ledger
-from planning.model.problem import ROUNDING
+from planning.model.units import ROUNDING
 from planning.solvers.milp import solve_milp
 
 
@@ -38,16 +39,16 @@ def fewest_evicted(
     for index, (form, embedding) in intact.items():
         stay = stays[index] = model.variable("stay")
         for side, route in enumerate(embedding[: 1 + (form.backup == "dedicated")]):
-            for path, rate in zip(route.paths, form.rates, strict=True):
-                for arc in full.intersection(path):
-                    loads[arc].append(rate * stay)
+            for arc, load in form.loads(route.paths):
+                if arc in full:
+                    loads[arc].append(load * stay)
             slots = ledger.slots(form, route.hosts) if side < form.copies else []
             for slot, rate in zip(slots, form.rates, strict=False):
                 if slot // ledger.width in crowded:
                     requests[slot].append((stay, rate))
     for arc, terms in loads.items():
         model.add("link", lpSum(terms) <= ledger.limit[arc])
-    _fit_instances(model, ledger, requests, too_many)
+    _fit_instances(model, ledger, requests)
     # Of as many chains, the lighter ones are the easier to place again.
     total = 2 * sum(form.rates[0] for form, _ in intact.values())
     model.lp.setObjective(
@@ -64,17 +65,16 @@ def _fit_instances(
     model: Model,
     ledger: Ledger,
     requests: Mapping[int, list[tuple[Var, float]]],
-    too_many: bool,
 ) -> None:
-    problem, cores = ledger.problem, defaultdict(list)
-    active = {slot // ledger.width: model.variable("active") for slot in requests}
+    problem, at, active = ledger.problem, defaultdict(list), model.active
+    active |= {slot // ledger.width: model.variable("active") for slot in requests}
     for slot, users in requests.items():
         v, f = divmod(slot, ledger.width)
         kind = problem.functions[f]
         count = model.variable(
             "instances", min(kind.most_instances, ledger.count[slot])
         )
-        cores[v].append(kind.cores * count)
+        at[v].append((f, count))
         model.add("active", count <= count.upBound * active[v])
         model.add(
             "requests",
@@ -86,7 +86,5 @@ def _fit_instances(
                 lpSum(rate * x for x, rate in users)
                 <= kind.throughput_mbps * (1 + ROUNDING) * count,
             )
-    for v, terms in cores.items():
-        model.add("cores", lpSum(terms) <= problem.cores[v] * (1 + ROUNDING))
-    if too_many:
-        model.add("nodes", lpSum(active.values()) <= problem.most_nodes)
+    node_resources(model, at)
+    node_limit(model)

@@ -66,11 +66,8 @@ class Deployed:
 
 
 def _fits(ledger: Ledger, form: Demand, embedding: Embedding) -> bool:
-    return (
-        (not form.on_site or embedding[0].hosts == embedding[-1].hosts)
-        and can_host(ledger.problem, form, embedding)
-        and ledger.fits(form, embedding)
-    )
+    same_hosts = not form.on_site or embedding[0].hosts == embedding[-1].hosts
+    return same_hosts and ledger.fits(form, embedding)
 
 
 def survey(old: Plan, problem: Problem, budget: Budget) -> Deployed:
@@ -110,21 +107,17 @@ def survey(old: Plan, problem: Problem, budget: Budget) -> Deployed:
     return deployed
 
 
-def can_host(problem: Problem, demand: Demand, embedding: Embedding) -> bool:
-    return all(
-        problem.can_host(demand, f, v)
-        for route in embedding
-        for f, v in zip(demand.functions, route.hosts, strict=True)
-    )
-
-
 def _as_declared(
     problem: Problem, form: Demand, before: ChainPlan, embedding: Embedding
 ) -> Demand:
-    """In a partial plan, a chain may keep the shortfalls that it declared."""
-    if not problem.partial or before.scheme not in (None, form.scheme):
+    """In a partial plan, a chain may keep the shortfalls that it declared.
+
+    One above the lowest priority may not, since lower chains may be their cause.
+    """
+    lowest = form.chain.priority == problem.priorities[-1]
+    if not (problem.partial and lowest and before.scheme in (None, form.scheme)):
         return form
-    form = exempted(problem, form)
+    form = exempted(form)
     points = form.single_points(embedding)
     if len(embedding) <= form.sides and len(points | form.exempt) <= max(
         len(before.single_points), len(form.exempt)

@@ -8,7 +8,7 @@ from planning.ilp.formulate import plain_model
 from planning.ilp.model import Expr, Model, Var
 from planning.ilp.objectives import priced
 from planning.ilp.targets import of_embedding
-from planning.mend.deployed import Deployed, can_host
+from planning.mend.deployed import Deployed
 from planning.model.demand import Demand
 from planning.model.ledger import Ledger
 from planning.model.route import Embedding
@@ -39,7 +39,7 @@ def _upheaval(model: Model, deployed: Deployed) -> tuple[Expr, Expr]:
         index = model.form[demand.index].index
         primary, *_ = deployed.sides.get(index, (None,))
         home, *_ = deployed.forms.get(index, (None,))
-        if primary and can_host(model.problem, demand, (primary,)):
+        if primary and model.problem.can_host_all(demand, (primary,)):
             primaries.append(_stays(model, demand, (primary,)))
         if home and len(home.embedding) == demand.sides:
             same_hosts = (

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from planning.clock import Budget, OutOfTime
 from planning.embedding.least_shared import found_by
-from planning.mend.deployed import Deployed, can_host
+from planning.mend.deployed import Deployed
 from planning.model.demand import Demand, Fit, Solution
 from planning.model.ledger import Trial
 from planning.model.route import Route
@@ -93,7 +93,7 @@ class Repair:
     def _beside_primary(self, demand: Demand) -> bool:
         """Keep the primary, and find the cheapest backup for it."""
         primary, *others = self.deployed.sides.get(demand.index) or (None,)
-        if primary is None or not can_host(self.problem, demand, (primary,)):
+        if primary is None or not self.problem.can_host_all(demand, (primary,)):
             return False
         old = others[0] if others else None
         return any(
@@ -105,7 +105,7 @@ class Repair:
         if form.sides == 1:
             return self.placer.book(form, (primary,))
         backup = old if old and old.hosts == primary.hosts else primary
-        room, broken = self.ledger.room(), set()
+        room, broken = form.passable(self.ledger.room()), set()
         for k, (one, other) in enumerate(zip(primary.paths, backup.paths, strict=True)):
             spans = Route((), (one,)), Route((), (other,))
             full = any(room[arc] < form.rates[k] for arc in other)
@@ -156,11 +156,11 @@ class Repair:
         ways = (found_by(empty, form, terms) for form in self.problem.forms(demand))
         rate, routes = max(demand.rates), [route for way in ways for route in way or ()]
         hosts = {v for route in routes for v in route.hosts}
-        arcs = {a for r in routes for path in r.paths for a in path if room[a] < rate}
+        arcs = {arc for arc in demand.loaded(tuple(routes)) if room[arc] < rate}
 
         def rank(other: Demand) -> tuple[bool, bool, bool, bool, float]:
             theirs, heavy = ledger.embeddings[other.index], max(other.rates)
-            crosses = any(not arcs.isdisjoint(p) for r in theirs for p in r.paths)
+            crosses = bool(arcs & other.loaded(theirs))
             shares = crosses or any(not hosts.isdisjoint(r.hosts) for r in theirs)
             # Those that have moved already cost nothing to move again.
             settled = self.deployed.sides.get(other.index) == theirs

@@ -142,7 +142,7 @@ class _Mending:
 
     def _rank(self, ledger: Ledger) -> tuple[float, ...]:
         moved, primaries = self.deployed.upheaval(ledger.embeddings)
-        value, bandwidth = (float(f"{x:.9g}") for x in ledger.standing()[2:])
+        value, bandwidth = (float(f"{x:.9g}") for x in ledger.standing()[1:])
         if self.max_moves is None:
             return moved, primaries, value, bandwidth
         return max(moved, self.max_moves), value, moved, primaries, bandwidth

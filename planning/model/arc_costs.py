@@ -9,6 +9,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from planning.model.demand import Demand
 from planning.model.graph import Graph
 from planning.model.problem import Problem
 
@@ -18,6 +19,8 @@ Mask: TypeAlias = NDArray[np.bool_]
 # Of two routes at one price the one with fewer links wins, and then the quicker. The
 # nudge that does this adds at most about this share to a price.
 NUDGE = 1e-9
+# Chains whose replies are about the same share of their rate share one table of prices.
+REPLY_STEPS = 32
 
 
 class ArcCosts:
@@ -32,12 +35,15 @@ class ArcCosts:
         self.earned = 0.0
         self.least = min(self.weights, default=0.0)
         self._pair_rows: dict[int, Floats] = {}
+        self._views: dict[object, ArcCosts] = {}
+        self._whole = self
 
     @classmethod
     def of(cls, problem: Problem) -> "ArcCosts":
         """The objective's own prices."""
         prices, graph = problem.prices, problem.graph
-        mbps = sum(sum(chain.segment_rates_mbps) for chain in problem.scenario.chains)
+        chains = problem.scenario.chains
+        mbps = sum(x + c.return_mbps for c in chains for x in c.segment_rates_mbps)
         volume = 2 * len(graph.names) * mbps / problem.units.rate or 1.0
         fixed = [price / volume for price in (*prices.site, *prices.core) if price]
         least = min(filter(None, prices.arc), default=min(fixed, default=1.0))
@@ -58,6 +64,26 @@ class ArcCosts:
         )
         return other
 
+    def seen_by(self, demand: Demand) -> "ArcCosts":
+        """What a unit of the chain's `rates` pays at the least, on its own network."""
+        costs = self
+        if demand.replies and self.reversed is not self:
+            shares = [REPLY_STEPS * demand.replies / rate for rate in demand.rates]
+            costs = self._with_replies(math.floor(min(shares)), math.ceil(max(shares)))
+        if demand.graph is self.graph:
+            return costs
+        if demand.graph not in costs._views:
+            view = costs._views[demand.graph] = ArcCosts(demand.graph, costs.weights)
+            view._whole = costs
+        return costs._views[demand.graph]
+
+    def _with_replies(self, *steps: int) -> "ArcCosts":
+        if steps not in self._views:
+            there, back = np.array([self.weights, self.reversed.weights])
+            blends = (there + k / REPLY_STEPS * (back - there) for k in steps)
+            self._views[steps] = ArcCosts(self.graph, np.minimum(*blends).tolist())
+        return self._views[steps]
+
     @cached_property
     def reversed(self) -> "ArcCosts":
         weights = [self.weights[arc ^ 1] for arc in range(len(self.weights))]
@@ -65,7 +91,9 @@ class ArcCosts:
 
     @cached_property
     def distance(self) -> Floats:
-        """The least weight from each node to each node."""
+        """The least weight from each node to each node, avoiding nothing."""
+        if self._whole is not self:
+            return self._whole.distance
         graph, size = self.graph, len(self.graph.names)
         table = np.full((size, size), np.inf)
         np.minimum.at(table, (graph.tail, graph.head), self.weights)

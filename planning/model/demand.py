@@ -1,9 +1,11 @@
 """A chain by index, and the ways in which it can be embedded."""
 
 import math
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from planning.model.graph import Graph, Path
 from planning.model.risks import Risks
 from planning.model.route import Embedding, Route
 from scenarios.model.scenario import Chain
@@ -13,6 +15,9 @@ from scenarios.model.settings import BackupCapacity, Mode, Scheme
 @dataclass(frozen=True, kw_only=True)
 class Demand:
     """A chain to embed under one scheme.
+
+    `rates` has what each segment carries both ways, of which `replies` go back. Bounds
+    place a copy by the function at position `anchor`, the one with the fewest hosts.
 
     In a partial plan its single points may be the risks in `exempt`, which no route
     avoids, and `extra` more of the planner's choice. `risks` keeps its sides apart,
@@ -27,6 +32,8 @@ class Demand:
     target: int
     functions: tuple[int, ...]
     rates: tuple[float, ...]
+    replies: float
+    anchor: int
     budget_ms: float
     scheme: Scheme
     sides: int
@@ -39,6 +46,41 @@ class Demand:
     mode: Mode | None = None
     most_down: float | None = None
     most_outage_ms: float | None = None
+
+    @property
+    def graph(self) -> Graph:
+        """The network, less what the chain avoids."""
+        return self.risks.graph
+
+    @property
+    def leg_rates(self) -> tuple[float, float]:
+        """The least rate before the anchor, and the least after it."""
+        return min(self.rates[: self.anchor + 1]), min(self.rates[self.anchor + 1 :])
+
+    def flows(self, rate: float) -> tuple[tuple[int, float], ...]:
+        """Crossing an arc at one of `rates` puts each amount on `arc ^ way`."""
+        if not self.replies:
+            return ((0, rate),)
+        return (0, rate - self.replies), (1, self.replies)
+
+    def loads(self, paths: Iterable[Path]) -> Iterator[tuple[int, float]]:
+        """The arcs that these segments load, and by how much."""
+        for path, rate in zip(paths, self.rates, strict=False):
+            for way, amount in self.flows(rate) if path else ():
+                for arc in path:
+                    yield arc ^ way, amount
+
+    def loaded(self, embedding: Embedding) -> set[int]:
+        return {arc for route in embedding for arc, _ in self.loads(route.paths)}
+
+    def passable(self, room: Sequence[float]) -> Sequence[float]:
+        """Given each arc's room, the most of `rates` that could cross it."""
+        if not (back := self.replies):
+            return room
+        return [
+            free + back if room[arc ^ 1] >= back else min(free, 0.0)
+            for arc, free in enumerate(room)
+        ]
 
     @property
     def on_site(self) -> bool:
@@ -86,6 +128,7 @@ class Demand:
             target=ends[1],
             functions=(),
             rates=(rate,),
+            anchor=0,
             budget_ms=math.inf,
             most_down=None,
             most_outage_ms=None,

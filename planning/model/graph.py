@@ -8,7 +8,7 @@ call would be most of that time.
 import copy
 import math
 from collections import Counter, defaultdict
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterable, Iterator
 from functools import cached_property
 from heapq import heappop, heappush
 
@@ -48,6 +48,20 @@ class Graph:
         other._trees, other._pairs, other._slower = {}, {}, {}
         return other
 
+    def without(self, nodes: Iterable[str], links: Iterable[str]) -> "Graph":
+        """The network that is left to a chain. Its arcs keep their numbers."""
+        other, gone = self.weighted(self.delay), {self.index[name] for name in nodes}
+        cut = {self.link_ids.index(name) for name in links}
+        cut.update(arc >> 1 for v in gone for arc, _ in self.out[v])
+        other.out = [[x for x in arcs if x[0] >> 1 not in cut] for arcs in self.out]
+        for name in ("_simple", "bridges", "islands", "blocks", "arcs"):
+            other.__dict__.pop(name, None)
+        return other
+
+    @cached_property
+    def arcs(self) -> list[int]:
+        return sorted(arc for leaving in self.out for arc, _ in leaving)
+
     @cached_property
     def _sharing_cost(self) -> float:
         """More than any two paths that share nothing."""
@@ -57,8 +71,8 @@ class Graph:
     def _simple(self) -> nx.MultiGraph:
         graph = nx.MultiGraph()
         graph.add_nodes_from(range(len(self.names)))
-        for link in range(len(self.link_ids)):
-            graph.add_edge(self.tail[2 * link], self.head[2 * link], key=link)
+        for arc in self.arcs[::2]:
+            graph.add_edge(self.tail[arc], self.head[arc], key=arc >> 1)
         return graph
 
     @cached_property
@@ -86,7 +100,7 @@ class Graph:
             for ends in links
         }
         ends = zip(self.tail[::2], self.head[::2], strict=True)
-        return [number[frozenset(pair)] for pair in ends]
+        return [number.get(frozenset(pair), -1) for pair in ends]
 
     def path_delay(self, path: Path) -> float:
         return sum(map(self.delay.__getitem__, path))

@@ -7,7 +7,8 @@ from typing import NamedTuple
 from planning.model.demand import Demand
 from planning.model.ledger import Ledger
 from planning.model.pool import Trigger
-from planning.model.problem import EPSILON, Prices
+from planning.model.problem import Prices
+from planning.model.units import EPSILON
 
 # Another chain's wait counts in full once it has under this many requests' time spare.
 TIGHT_SLACK = 8
@@ -62,6 +63,7 @@ class Hosting:
         self.barred = ledger.closed.union(barred)
         self.every = tuple(range(len(demand.functions)))
         self._is_full = reserves and len(ledger.running) >= ledger.most_nodes
+        self._size = self.problem.size_factor(demand) * reserves
         self._known: dict[tuple[int, tuple[float, ...]], Need] = {}
         self._needs: dict[tuple[int, ...], list[Need]] = {}
         self._slack: dict[tuple[int, int], float] = {}
@@ -84,7 +86,7 @@ class Hosting:
         kind = self.problem.functions[function]
         by_count = len(rates) / (kind.max_requests or math.inf)
         part = max(by_count, sum(rates) / (kind.throughput_mbps or math.inf))
-        cores = kind.cores * self.problem.size_factor(self.demand) * self.reserves
+        cores = kind.cores * self._size
         need = Need(function, len(rates), sum(rates), cores, part * self.reserves, {})
         return self._known.setdefault((function, rates), need)
 
@@ -111,18 +113,22 @@ class Hosting:
             self._is_full and v not in ledger.running
         ):
             return None
-        started, cores, share, free = {}, 0.0, 0.0, ledger.free_cores(v)
+        started, cores, share, wait_ms = {}, 0.0, 0.0, 0.0
         for need in self._needs.get(positions) or self._need(positions):
             if (more := need.more.get(v)) is None:
                 more = need.more[v] = self._more(need, v)
             if more:
-                if more == math.inf or (cores := cores + more * need.cores) > free:
+                if more == math.inf:
                     return None
                 started[need.function] = int(more)
+                cores += more * need.cores
             share += (need.part or more) * need.cores
-        quote = Quote(started, cores, share, problem.processing_ms[v] * len(positions))
+            wait_ms += problem.processing_ms[need.function][v] * need.requests
+        if started and min(ledger.left(v, started, self._size)) < 0:
+            return None
+        quote = Quote(started, cores, share, wait_ms)
         if problem.shared_processing:
-            return self._with_queues(quote, v, positions, free - cores)
+            return self._with_queues(quote, v, positions)
         return quote
 
     def price(self, v: int, quote: Quote, prices: Prices, whole: bool) -> float:
@@ -141,18 +147,24 @@ class Hosting:
         return len(hosts)
 
     def _with_queues(
-        self, quote: Quote, v: int, positions: tuple[int, ...], free: float
+        self, quote: Quote, v: int, positions: tuple[int, ...]
     ) -> Quote | None:
         """Under shared processing: this side's wait, and what it adds to others'."""
-        ledger, each = self.ledger, self.problem.processing_ms[v]
-        need, own = self._need(positions), 0.0
+        ledger, resources = self.ledger, self.problem.resources
+        need, own, slowest = self._need(positions), 0.0, 0.0
         imposed: dict[int, float] = {}
         for f, mine, *_ in need:
             slot, kind = v * ledger.width + f, self.problem.functions[f]
+            each = self.problem.processing_ms[f][v]
+            slowest = max(slowest, each)
             count = ledger.count[slot] + self.reserves * quote.started.get(f, 0)
             if count and kind.most_instances > count:
-                # Count on a fair share of the free cores: booking adds instances.
-                room = (free + EPSILON) / len(need) / (kind.cores or EPSILON)
+                # Count on a fair share of what is free: booking adds instances.
+                left = zip(
+                    ledger.left(v, quote.started, self._size), resources, strict=True
+                )
+                room = min((x + EPSILON) / (r.takes[f] or EPSILON) for x, r in left)
+                room /= len(need)
                 count = int(min(kind.most_instances, count + math.floor(room + 0.5)))
             queue = -(-(ledger.present[slot] + mine) // (count or 1))
             own += each * queue * mine
@@ -164,7 +176,7 @@ class Hosting:
             slack = self._slack_at(index, v)
             if wait > slack + EPSILON:
                 return None
-            harm += wait * min(1.0, TIGHT_SLACK * each / (slack + EPSILON))
+            harm += wait * min(1.0, TIGHT_SLACK * slowest / (slack + EPSILON))
         return quote._replace(wait_ms=own, harm_ms=harm)
 
     def _slack_at(self, index: int, v: int) -> float:

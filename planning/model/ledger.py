@@ -2,30 +2,42 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Mapping
 from operator import le, mul, sub, truediv
 from typing import NamedTuple
 
 from planning.model.demand import Demand, Solution
 from planning.model.pool import Pool
-from planning.model.problem import ROUNDING, Prices, Problem
+from planning.model.problem import Prices, Problem
 from planning.model.route import Embedding
+from planning.model.units import ROUNDING
 
 # Two sums this close are equal.
 TIE = 1e-10
 
 
 class Standing(NamedTuple):
-    """What ranks plans, the weightiest first. `shortfall` is as in `Demand`."""
+    """What ranks plans, the weightiest first.
 
-    left_out: float = math.inf
-    shortfall: float = math.inf
+    `lacking` has, for each priority from the highest, the chains left out and then
+    the others' `shortfall`.
+    """
+
+    lacking: tuple[float, ...] = (math.inf, math.inf)
     value: float = math.inf
     bandwidth: float = math.inf
 
+    @property
+    def left_out(self) -> float:
+        return sum(self.lacking[::2])
+
+    @property
+    def shortfall(self) -> float:
+        return sum(self.lacking[1::2])
+
     def beats(self, other: "Standing") -> bool:
-        if self[:2] != other[:2]:
-            return self[:2] < other[:2]
+        if self.lacking != other.lacking:
+            return self.lacking < other.lacking
         if abs(self.value - other.value) > TIE * self.value:
             return self.value < other.value
         return self.bandwidth < other.bandwidth * (1 - TIE)
@@ -87,8 +99,11 @@ class Ledger:
         self.wanted = {demand.index: demand for demand in problem.demands}
         self.demands = dict(self.wanted)
         self.embeddings: dict[int, Embedding] = {}
-        self.shortfall = 0
-        self.limit = [capacity * (1 + ROUNDING) for capacity in problem.capacity]
+        self._rank = {level: 2 * k for k, level in enumerate(problem.priorities)}
+        self._lacking = [0] * 2 * len(self._rank)
+        for demand in problem.demands:
+            self._lacking[self._rank[demand.chain.priority]] += 1
+        self.limit_utilisation(1.0)
         self.most_nodes = problem.most_nodes
         self.links = Pool(len(self.limit))
         self.requests, self.intake = Pool(slots), Pool(slots)
@@ -101,7 +116,8 @@ class Ledger:
         self._on_site = [0] * slots, [0.0] * slots
         self.standbys = [0] * slots
         self.opened = [0] * self.width
-        self.cores_used = [0.0] * len(problem.nodes)
+        # By resource and node.
+        self.used = [[0.0] * len(problem.nodes) for _ in problem.resources]
         self.running: Counter[int] = Counter()
         self.trial: Trial | None = None
         self._link_delays: dict[int, list[float]] = {}
@@ -109,7 +125,7 @@ class Ledger:
             self.restore(start)
 
     def limit_utilisation(self, share: float) -> None:
-        self.limit = self.problem.capacity_at(min(1.0, share) * (1 + ROUNDING))
+        self.limit = [c * (1 + ROUNDING) for c in self.problem.capacity_at(share)]
 
     def room(self) -> list[float]:
         """The rate that each arc could still take."""
@@ -128,7 +144,7 @@ class Ledger:
         if change:
             self.count[slot] = count
             self.opened[function] += change
-            self.cores_used[v] += change * kind.cores
+            self._take(v, function, change)
             self.running[v] += change
             if not self.running[v]:
                 del self.running[v]
@@ -139,8 +155,12 @@ class Ledger:
             if standbys and self.problem.shared_processing:
                 standbys = count  # Or the queue would grow when they took over.
             if self.problem.standbys_counted:
-                self.cores_used[v] += (standbys - self.standbys[slot]) * kind.cores
+                self._take(v, function, standbys - self.standbys[slot])
             self.standbys[slot] = standbys
+
+    def _take(self, v: int, function: int, instances: int) -> None:
+        for used, resource in zip(self.used, self.problem.resources, strict=True):
+            used[v] += instances * resource.takes[function]
 
     def queue(self, slot: int) -> int:
         """The requests that each instance serves, for shared processing."""
@@ -168,14 +188,17 @@ class Ledger:
 
     def _book(self, demand: Demand, embedding: Embedding, sign: int) -> None:
         on_site, rates = demand.on_site, [sign * rate for rate in demand.rates]
-        self.shortfall += sign * demand.shortfall
+        rank = self._rank[demand.chain.priority]
+        self._lacking[rank] -= sign
+        self._lacking[rank + 1] += sign * demand.shortfall
         for side, route in enumerate(embedding):
             how, trigger = demand.reserves(side), None
             for segment, path in enumerate(route.paths if how != "none" else ()):
                 if how == "shared" and (trigger is None or on_site):
                     trigger = demand.calling(embedding[0], segment)
-                if path:
-                    self.links.change(path, rates[segment], trigger)
+                for way, rate in demand.flows(demand.rates[segment]) if path else ():
+                    arcs = [arc ^ 1 for arc in path] if way else path
+                    self.links.change(arcs, sign * rate, trigger)
             if side and on_site:
                 break
             slots = self.slots(demand, route.hosts)
@@ -208,11 +231,13 @@ class Ledger:
         return kind.instances_for(self.requests.total[slot], self.intake.total[slot])
 
     def processing_ms(self, demand: Demand, hosts: tuple[int, ...]) -> float:
-        each = self.problem.processing_ms
+        each, requests = (
+            self.problem.processing_ms,
+            zip(demand.functions, hosts, strict=True),
+        )
         if not self.problem.shared_processing:
-            return sum(each[v] for v in hosts)
-        slots = self.slots(demand, hosts)
-        return sum(each[slot // self.width] * self.queue(slot) for slot in slots)
+            return sum(each[f][v] for f, v in requests)
+        return sum(each[f][v] * self.queue(v * self.width + f) for f, v in requests)
 
     def latencies_ms(self, demand: Demand) -> list[float]:
         """What each copy holds against the budget."""
@@ -234,40 +259,47 @@ class Ledger:
         processing = [self.processing_ms(demand, route.hosts) for route in embedding]
         return self.problem.exposure.meets(demand, embedding, processing)
 
-    def overloaded(self, embedding: Embedding) -> Iterator[int]:
-        """The embedding's arcs that are over their limit."""
+    def overloaded(self, demand: Demand) -> list[int]:
+        """The arcs that the chain loads, and that are over their limit."""
         total, limit = self.links.total, self.limit
-        for route in embedding:
-            for path in route.paths:
-                yield from (arc for arc in path if total[arc] > limit[arc])
+        arcs = demand.loaded(self.embeddings.get(demand.index, ()))
+        return [arc for arc in arcs if total[arc] > limit[arc]]
 
-    def free_cores(self, v: int) -> float:
-        return self.problem.cores[v] * (1 + ROUNDING) - self.cores_used[v]
+    def left(self, v: int, more: Mapping[int, float], size: int = 1) -> list[float]:
+        """What the node would have free of each resource, with these instances too."""
+        return [
+            each.has[v] * (1 + ROUNDING) - used[v] - size * each.taken_by(more)
+            for each, used in zip(self.problem.resources, self.used, strict=True)
+        ]
 
     def holds(self, slot: int, more: int = 0) -> bool:
         """Whether the slot's instances, and so many more, fit its node."""
         v, function = divmod(slot, self.width)
         kind = self.problem.functions[function]
         few = self.count[slot] + more <= kind.most_instances
-        return few and more * kind.cores <= self.free_cores(v)
+        return few and min(self.left(v, {function: more})) >= 0
 
     def try_add(self, demand: Demand, embedding: Embedding) -> list[int] | None:
         """Book the embedding if it fits; if not, return the arcs that it overloads."""
         slots = [s for route in embedding for s in self.slots(demand, route.hosts)]
         with Trial(self) as trial:
             self.add(demand, embedding)
-            over = list(self.overloaded(embedding))
+            over = self.overloaded(demand)
             trial.kept = (
                 not over
                 and len(self.running) <= self.most_nodes
-                and all(map(self.holds, slots))
+                and all(map(self.holds, set(slots)))
                 and self._in_time(demand, slots)
             )
         return None if trial.kept else over
 
     def book(self, demand: Demand, embedding: Embedding) -> bool:
-        """The same, for an embedding whose sides may not be far enough apart."""
-        return demand.allows(embedding) and self.try_add(demand, embedding) is None
+        """The same, for an embedding whose sides or hosts may not be allowed."""
+        return (
+            demand.allows(embedding)
+            and self.problem.can_host_all(demand, embedding)
+            and self.try_add(demand, embedding) is None
+        )
 
     def fits(self, demand: Demand, embedding: Embedding) -> bool:
         """Whether `book` would succeed."""
@@ -344,7 +376,7 @@ class Ledger:
 
     def price(self, prices: Prices) -> float:
         return sum(map(mul, prices.arc, self.links.total)) + sum(
-            prices.site[v] + prices.core[v] * self.cores_used[v] for v in self.running
+            prices.site[v] + prices.core[v] * self.used[0][v] for v in self.running
         )
 
     def standing(self) -> Standing:
@@ -354,11 +386,10 @@ class Ledger:
             value = len(self.running)
         elif problem.objective == "load":
             peak = max(map(truediv, loads, problem.capacity), default=0.0)
-            value = float(f"{peak:.12g}")
+            value = float(f"{peak * problem.max_utilisation:.12g}")
         elif problem.objective == "cost":
             value = self.price(problem.costs)
-        left_out = len(self.wanted) - len(self.embeddings)
-        return Standing(left_out, self.shortfall, value, bandwidth)
+        return Standing(tuple(self._lacking), value, bandwidth)
 
     def value(self) -> float:
         """The objective."""

@@ -26,7 +26,7 @@ def named(problem: Problem, form: Demand, embedding: Embedding) -> ChainPlan:
 
 def route_of(problem: Problem, demand: Demand, copy: Copy) -> Route | None:
     """The copy by index, if it still leads through its hosts with no loop."""
-    graph, whole = problem.graph, len(copy.hosts) == len(demand.functions)
+    graph, whole = demand.graph, len(copy.hosts) == len(demand.functions)
     if not (whole and graph.index.keys() >= set(copy.hosts)):
         return None
     hosts, paths = tuple(graph.index[name] for name in copy.hosts), []

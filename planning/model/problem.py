@@ -3,27 +3,23 @@
 import copy
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate
-from operator import add
+from operator import add, getitem
 from typing import NamedTuple
 
 from planning.model.demand import Demand
 from planning.model.exposure import Exposure
 from planning.model.graph import Graph
+from planning.model.resources import Resource
 from planning.model.risks import Risks
 from planning.model.route import Embedding
-from planning.model.units import Units, counted_in
+from planning.model.units import ROUNDING, Units, counted_in
 from planning.plan import backup_capacity
-from scenarios.model.scenario import Chain, Function, Scenario
+from scenarios.model.scenario import Avoid, Chain, Function, Scenario
 from scenarios.model.settings import SCHEMES, Mode, Objective, PlanScheme, Scheme
-
-# Sums of floats may land a hair past a limit that they meet exactly. A plan may pass
-# a limit by the first, as a share; searches and proofs also admit the second, in units.
-ROUNDING = 1e-9
-EPSILON = 1e-7
 
 
 class Prices(NamedTuple):
@@ -60,49 +56,78 @@ class Problem:
         # Set only while ties are broken under the `cost` objective.
         self.most_cost = math.inf
         self.function_names = sorted({f for c in scenario.chains for f in c.functions})
-        self.functions = self._functions()
-        self.cores = [
-            min(counted_in(units.cores, node.cores), self._ample_cores())
-            for node in scenario.nodes
+        # The share of a link's capacity, and of a throughput, that may be reserved.
+        self.max_utilisation = settings.max_utilisation
+        self._size_functions()
+        self.capacity = [
+            counted_in(units.rate, link.capacity_from(end) * self.max_utilisation)
+            for link in scenario.links
+            for end in (link.a, link.b)
         ]
+        # By function and node.
         self.processing_ms = [
-            counted_in(units.time, node.processing_ms) for node in scenario.nodes
+            [
+                counted_in(units.time, scenario.processing_ms(name, node.id))
+                for node in scenario.nodes
+            ]
+            for name in self.function_names
         ]
-        limits = (counted_in(units.rate, k.capacity_mbps) for k in scenario.links)
-        self.capacity = [limit for limit in limits for _ in "ab"]
+        self.priorities = sorted({c.priority for c in scenario.chains}, reverse=True)
         kinds: tuple[PlanScheme, ...] = (*SCHEMES, scheme) if self.mixed else (scheme,)
         self._risks = {kind: Risks(scenario, kind, self.graph) for kind in kinds}
+        self._graphs = {Avoid(): self.graph}
         self._forms: dict[int, tuple[Demand, ...]] = {}
         self.demands = [self.demand(*entry) for entry in enumerate(scenario.chains)]
 
-    def _functions(self) -> list[Function]:
-        """The functions. No limit on instances becomes a limit that cannot bind."""
-        entering: dict[str, list[float]] = defaultdict(list)
-        for chain in self.scenario.chains:
-            for name, rate in zip(
-                chain.functions, chain.segment_rates_mbps, strict=False
-            ):
+    def _size_functions(self) -> None:
+        """The functions, what their instances take, and the `hosts` of each."""
+        scenario, entering = self.scenario, defaultdict[str, list[float]](list)
+        for chain in scenario.chains:
+            for name, rate in zip(chain.functions, self._rates(chain), strict=False):
                 entering[name] += (rate, rate)
-        doubled = self.scheme == "virtual-link" and self.standbys_counted
-        found = []
-        for name in self.function_names:
-            kind, rates = self.scenario.function(name), entering[name]
-            enough = kind.instances_for(len(rates), sum(rates))
-            enough = max(enough, len(rates)) if self.shared_processing else enough
-            limit = kind.throughput_mbps
-            found.append(
-                replace(
-                    kind,
-                    cores=counted_in(self.units.cores, kind.cores) * (1 + doubled),
-                    max_instances=kind.max_instances or enough,
-                    throughput_mbps=limit and counted_in(self.units.rate, limit),
-                )
+        kinds = [self._kind(name, entering[name]) for name in self.function_names]
+        size = 1 + (self.scheme == "virtual-link" and self.standbys_counted)
+        self.resources = [
+            Resource.of(name, scenario.nodes, kinds, size)
+            for name in scenario.resources
+        ]
+        self.cores = self.resources[0]
+        self.functions = [
+            replace(kind, cores=cores)
+            for kind, cores in zip(kinds, self.cores.takes, strict=True)
+        ]
+        self.hosts = [
+            frozenset(
+                v
+                for v, node in enumerate(scenario.nodes)
+                if node.cores and kind.may_run_on(node.id) and self.fit(v, {f: 1})
             )
-        return found
+            for f, kind in enumerate(kinds)
+        ]
+        self._sites = frozenset().union(*self.hosts)
+        # The nodes that may run some function.
+        self.sites = sorted(self._sites)
 
-    def _ample_cores(self) -> float:
-        """More than every instance, and a standby for each, could take on one node."""
-        return 2 * sum(f.cores * f.most_instances for f in self.functions) + 1
+    def _kind(self, name: str, rates: list[float]) -> Function:
+        """No limit on instances becomes a limit that cannot bind."""
+        kind = self.scenario.function(name)
+        if mbps := kind.throughput_mbps:
+            usable = counted_in(self.units.rate, mbps * self.max_utilisation)
+            kind = replace(kind, throughput_mbps=usable)
+        enough = kind.instances_for(len(rates), sum(rates))
+        enough = max(enough, len(rates)) if self.shared_processing else enough
+        return replace(kind, max_instances=kind.max_instances or enough)
+
+    def _rates(self, chain: Chain) -> tuple[float, ...]:
+        unit, back = self.units.rate, chain.return_mbps
+        return tuple([counted_in(unit, x + back) for x in chain.segment_rates_mbps])
+
+    def fit(self, v: int, counts: Mapping[int, float]) -> bool:
+        """Whether so many instances of each function fit the node by themselves."""
+        return all(
+            each.taken_by(counts) <= each.has[v] * (1 + ROUNDING)
+            for each in self.resources
+        )
 
     def demand(self, index: int, chain: Chain) -> Demand:
         """The chain by index, under this problem's scheme."""
@@ -146,19 +171,25 @@ class Problem:
         # A 1+1 backup is always sending, so there is nothing of it to share.
         if backup == "shared" and mode == "1+1":
             backup = "dedicated"
-        unit = self.units.rate
+        if (avoid := chain.avoid) not in self._graphs:
+            self._graphs[avoid] = self.graph.without(avoid.nodes, avoid.links)
+        risks, graph = self._risks[scheme], self._graphs[avoid]
+        functions = tuple(map(self.function_names.index, chain.functions))
+        choices = [len(self.hosts[f]) for f in functions]
         return Demand(
             index=index,
             chain=chain,
             source=self.graph.index[chain.source],
             target=self.graph.index[chain.target],
-            functions=tuple(map(self.function_names.index, chain.functions)),
-            rates=tuple(counted_in(unit, rate) for rate in chain.segment_rates_mbps),
+            functions=functions,
+            rates=self._rates(chain),
+            replies=counted_in(self.units.rate, chain.return_mbps),
+            anchor=choices.index(min(choices)) if choices else 0,
             budget_ms=self._binding_budget_ms(chain),
             scheme=scheme,
             sides=1 if scheme == "unprotected" else 2,
             backup=backup,
-            risks=self._risks[scheme],
+            risks=risks if graph is self.graph else risks.within(graph),
             alarms=self._risks[self.scheme],
         )
 
@@ -183,7 +214,7 @@ class Problem:
         scenario, units = self.scenario, self.units
         return Prices(
             [float(scenario.site_price(node)) for node in scenario.nodes],
-            [scenario.core_price(node) * units.cores for node in scenario.nodes],
+            [scenario.core_price(node) * self.cores.unit for node in scenario.nodes],
             [scenario.mbps_price(k) * units.rate for k in scenario.links for _ in "ab"],
         )
 
@@ -201,7 +232,8 @@ class Problem:
     def _slowest_step_ms(self) -> float:
         """More than any segment, by both its paths, and one function could take."""
         requests = 2 * sum(len(chain.functions) for chain in self.scenario.chains)
-        return sum(self.graph.delay) + requests * max(self.processing_ms, default=0)
+        slowest = max(map(max, self.processing_ms), default=0)
+        return sum(self.graph.delay) + requests * slowest
 
     def _binding_budget_ms(self, chain: Chain) -> float:
         """A budget that nothing could exceed is none, and stays out of the solvers."""
@@ -219,8 +251,24 @@ class Problem:
         other = copy.copy(self)
         other.demands = list(demands)
         other._forms = {} if final else dict(self._forms)
-        other.__dict__.pop("usable_cores", None)
+        other.__dict__.pop("usable", None)
         return other
+
+    def under(self, *changes: Callable[[Scenario], Scenario]) -> "Problem":
+        """Just these demands, in the same forms, once the scenario is changed."""
+        scenario = replace(self.scenario, chains=tuple(d.chain for d in self.demands))
+        for change in changes:
+            scenario = change(scenario)
+        other = Problem(scenario, self.scheme)
+        forms = []
+        for index, (old, chain) in enumerate(
+            zip(self.demands, scenario.chains, strict=True)
+        ):
+            form = other._form(index, chain, old.scheme, old.mode or chain.mode)
+            forms.append(
+                replace(form, sides=old.sides, extra=old.extra, exempt=old.exempt)
+            )
+        return other.with_demands(forms, final=True)
 
     def minimising(self, objective: Objective) -> "Problem":
         other = copy.copy(self)
@@ -241,49 +289,25 @@ class Problem:
             other.capacity = self.capacity_at(value)
         elif self.objective == "cost":
             other.most_cost = value * (1 + ROUNDING)
-            hosts = zip(self.costs.site, self.cores, strict=True)
-            totals = accumulate(sorted(price for price, cores in hosts if cores))
+            totals = accumulate(sorted(self.costs.site[v] for v in self.sites))
             affordable = sum(
                 total + without_sites <= other.most_cost for total in totals
             )
             other.most_nodes = min(self.most_nodes, affordable)
         return other
 
-    def capacity_at(self, share: float) -> list[float]:
+    def capacity_at(self, utilisation: float) -> list[float]:
+        """What each arc may carry, if none is to be fuller than this."""
+        share = min(1.0, utilisation / self.max_utilisation)
         return [c * share if c < math.inf else c for c in self.capacity]
 
     def without_latency(self) -> "Problem":
         return self.with_demands(replace(d, budget_ms=math.inf) for d in self.demands)
 
-    def without_bandwidth(self, links: Iterable[int] | None = None) -> "Problem":
-        """Give the links, or all of them, room for every segment at once."""
-        other = copy.copy(self)
-        ample = sum(d.sides * sum(d.rates) for d in self.demands)
-        lifted = set(range(len(self.graph.link_ids)) if links is None else links)
-        other.capacity = [
-            max(ample, limit) if arc >> 1 in lifted else limit
-            for arc, limit in enumerate(self.capacity)
-        ]
-        return other
-
-    def without_cores(self) -> "Problem":
-        """Give every node that hosts at all the cores and instances for everything."""
-        other = self.with_demands(self.demands)
-        other.functions = [
-            replace(f, max_requests=None, throughput_mbps=None) for f in self.functions
-        ]
-        other.cores = [self._ample_cores() if cores else 0 for cores in self.cores]
-        return other
-
     def without_node_limit(self) -> "Problem":
         other = copy.copy(self)
         other.most_nodes = len(self.nodes)
         return other
-
-    @cached_property
-    def sites(self) -> list[int]:
-        """The nodes that have cores."""
-        return [v for v in self.nodes if self.cores[v]]
 
     @property
     def priced(self) -> bool:
@@ -291,57 +315,62 @@ class Problem:
         return self.objective in ("bandwidth", "cost")
 
     def size_factor(self, demand: Demand) -> int:
-        """2 where the form's standbys take cores that `functions` does not count."""
+        """2 where the form's standbys take what `resources` does not count."""
         return 1 + (self.mixed and self.standbys_counted and demand.on_site)
 
-    def unqueued_ms(self, embedding: Embedding) -> list[float]:
+    def unqueued_ms(self, demand: Demand, embedding: Embedding) -> list[float]:
         """Each side's time on its hosts, were there no queues."""
-        return [sum(self.processing_ms[v] for v in route.hosts) for route in embedding]
+        times = [self.processing_ms[f] for f in demand.functions]
+        return [sum(map(getitem, times, route.hosts)) for route in embedding]
 
     def meets_targets(self, demand: Demand, embedding: Embedding) -> bool:
         """With no queues, which could only lengthen a switchover."""
         return not demand.has_targets or self.exposure.meets(
-            demand, embedding, self.unqueued_ms(embedding)
+            demand, embedding, self.unqueued_ms(demand, embedding)
         )
 
     def suits(self, demand: Demand, embedding: Embedding) -> bool:
         """Whether the embedding keeps the chain's own rules, with no queues."""
         delays = self.link_delays(demand, embedding)
-        slowest = max(map(add, delays, self.unqueued_ms(embedding)))
+        slowest = max(map(add, delays, self.unqueued_ms(demand, embedding)))
         return (
             slowest <= demand.budget_ms * (1 + ROUNDING)
             and demand.allows(embedding)
+            and self.can_host_all(demand, embedding)
             and self.meets_targets(demand, embedding)
         )
 
     def may_host(self, demand: Demand, v: int) -> bool:
         """Whether the node is open to any of the chain's functions."""
-        return self.cores[v] > 0 and (
+        return v in self._sites and (
             self.ends_host or (v != demand.source and v != demand.target)
         )
 
     def can_host(self, demand: Demand, function: int, v: int) -> bool:
-        room = self.cores[v] * (1 + ROUNDING)
-        return self.may_host(demand, v) and self.functions[function].cores <= room
+        return v in self.hosts[function] and self.may_host(demand, v)
+
+    def can_host_all(self, demand: Demand, embedding: Embedding) -> bool:
+        return all(
+            self.can_host(demand, f, v)
+            for route in embedding
+            for f, v in set(zip(demand.functions, route.hosts, strict=True))
+        )
 
     @cached_property
-    def usable_cores(self) -> list[float]:
-        """Each node's cores, less any that no mix of instances could use."""
-        used = [
-            self.functions[f] for f in {f for d in self.demands for f in d.functions}
-        ]
-        most = sum(f.cores * f.most_instances for f in used)
-        sizes = {f.cores for f in used}
-        size = sizes.pop() if len(sizes) == 1 else 0
-        return [
-            min(most, math.floor(cores / size + EPSILON) * size if size else cores)
-            for cores in self.cores
-        ]
+    def usable(self) -> list[Resource]:
+        """The resources, less any that no mix of instances could use."""
+        used = {f for d in self.demands for f in d.functions}
+        most = {f: self.functions[f].most_instances for f in used}
+        return [each.usable(most) for each in self.resources]
 
     @cached_property
-    def least_processing_ms(self) -> float:
-        hosts = zip(self.processing_ms, self.cores, strict=True)
-        return min((ms for ms, cores in hosts if cores), default=0.0)
+    def least_processing_ms(self) -> list[float]:
+        """Each function's time on its quickest host."""
+        pairs = zip(self.processing_ms, self.hosts, strict=True)
+        return [min((times[v] for v in hosts), default=0.0) for times, hosts in pairs]
+
+    def least_wait_ms(self, functions: Iterable[int]) -> float:
+        return sum(map(self.least_processing_ms.__getitem__, functions))
 
     def link_delays(self, demand: Demand, embedding: Embedding) -> list[float]:
         """The link delay that the budget must cover, for each copy."""

@@ -3,13 +3,14 @@
 import math
 
 from planning.model.demand import Demand
-from planning.model.problem import EPSILON, ROUNDING, Problem
+from planning.model.problem import Problem
 from planning.model.risks import LINK, NODE
+from planning.model.units import EPSILON, ROUNDING
 
 
-def bridged_nodes(problem: Problem, demand: Demand) -> list[int] | None:
+def bridged_nodes(demand: Demand) -> list[int] | None:
     """Under `virtual-link`, the nodes behind no bridge that the chain could avoid."""
-    graph = problem.graph
+    graph = demand.graph
     if not (
         demand.on_site and demand.sides == 2 and not demand.extra and graph.bridges
     ):
@@ -21,13 +22,17 @@ def bridged_nodes(problem: Problem, demand: Demand) -> list[int] | None:
     )
 
 
+def link_budget_ms(problem: Problem, demand: Demand) -> float:
+    """The most that the functions leave of the budget."""
+    waits_ms = problem.least_wait_ms(demand.functions)
+    return demand.budget_ms * (1 + ROUNDING) + EPSILON - waits_ms
+
+
 def possible_hosts(problem: Problem, demand: Demand) -> list[int]:
     """The nodes that a copy could reach, and leave again, within its budget."""
-    graph = problem.graph
+    graph, room = demand.graph, link_budget_ms(problem, demand)
     there, onward = graph.distances(demand.source), graph.distances(demand.target)
-    room = demand.budget_ms * (1 + ROUNDING) + EPSILON
-    room -= problem.least_processing_ms * len(demand.functions)
-    near = bridged_nodes(problem, demand) or problem.nodes
+    near = bridged_nodes(demand) or problem.nodes
     return [
         v
         for v in near
@@ -38,8 +43,10 @@ def possible_hosts(problem: Problem, demand: Demand) -> list[int]:
 
 def least_link_delay(problem: Problem, demand: Demand) -> float:
     """A floor on the link delay of the chain's slower copy."""
-    graph, ends = problem.graph, (demand.source, demand.target)
-    if demand.sides == 1 or demand.extra or LINK not in demand.risks.apart:
-        return graph.distances(demand.source)[demand.target]
+    graph, ends = demand.graph, (demand.source, demand.target)
+    least = graph.distances(demand.source)[demand.target]
+    apart = demand.sides == 2 and not demand.extra and LINK in demand.risks.apart
+    if not apart or least == math.inf:
+        return least
     total = graph.pair_delay(*ends, nodes=NODE in demand.risks.apart)
     return total if demand.on_site and problem.published else total / 2

@@ -5,6 +5,7 @@ rules, a position of the chain on a node. Every scheme's rule is then the same: 
 two sides of a span have no risk in common.
 """
 
+import copy
 from collections import defaultdict
 from collections.abc import Iterable
 from itertools import pairwise
@@ -80,6 +81,12 @@ class Risks:
             for link in links:
                 self._groups_of_link[link].append(group)
 
+    def within(self, graph: Graph) -> "Risks":
+        """The same risks, for a chain that may use only a part of the network."""
+        other = copy.copy(self)
+        other.graph = graph
+        return other
+
     def at_node(self, kind: int, v: int, which: int) -> int:
         """The risk of a function (`VNF`) or a position (`POSITION`) on a node."""
         return risk(kind, which * len(self.graph.names) + v)
@@ -135,7 +142,7 @@ class Risks:
         """All the risks that could count against the chain."""
         if not self.apart:
             return []
-        codes = self.of_paths(demand, [tuple(range(len(self.graph.tail)))], self.apart)
+        codes = self.of_paths(demand, [tuple(self.graph.arcs)], self.apart)
         for v in range(len(self.graph.names)):
             everything = Route((v,) * len(demand.functions), ())
             codes |= self.of_route(demand, everything, self.apart)

@@ -11,6 +11,11 @@ class Route(NamedTuple):
     hosts: tuple[int, ...]
     paths: tuple[Path, ...]
 
+    @classmethod
+    def by_way_of(cls, out: Path, v: int, home: Path, functions: int) -> "Route":
+        """With all of so many functions on one node."""
+        return cls((v,) * functions, (out, *[()] * (functions - 1), home))
+
 
 Embedding = tuple[Route, ...]
 # The hosts of each copy of a chain.

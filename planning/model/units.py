@@ -8,34 +8,32 @@ from typing import NamedTuple
 
 from scenarios.model.scenario import Scenario
 
+# Sums of floats may land a hair past a limit that they meet exactly. A plan may pass
+# a limit by the first, as a share; searches and proofs also admit the second, in units.
+ROUNDING = 1e-9
+EPSILON = 1e-7
+
 
 class Units(NamedTuple):
-    """The Mbit/s, ms and cores in one unit of each: powers of ten."""
+    """The Mbit/s and ms in one unit of each: powers of ten."""
 
     rate: float
     time: float
-    cores: float
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Units":
-        top_rate = max(
-            (max(c.segment_rates_mbps) for c in scenario.chains), default=100
-        )
+        rates = (max(*c.segment_rates_mbps, c.return_mbps) for c in scenario.chains)
         times = [link.latency_ms for link in scenario.links]
         times += [node.processing_ms for node in scenario.nodes]
-        names = {name for chain in scenario.chains for name in chain.functions}
-        return cls(
-            rate=_decade(top_rate) / 100,
-            time=_unless_handy(times),
-            cores=_unless_handy(scenario.function(name).cores for name in names),
-        )
+        return cls(rate=_decade(max(rates, default=100)) / 100, time=unit_for(times))
 
 
 def _decade(value: float) -> float:
     return 10.0 ** int(f"{value:e}".partition("e")[2])
 
 
-def _unless_handy(values: Iterable[float]) -> float:
+def unit_for(values: Iterable[float]) -> float:
+    """1 if the usual value is of a handy size, or else its power of ten."""
     typical = median([value for value in values if value] or [1])
     return 1.0 if 0.1 <= typical < 1000 else _decade(typical)
 

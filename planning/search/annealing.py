@@ -7,15 +7,15 @@ decides the price. A layout is rated by distances alone; the caller routes the b
 import math
 from collections import Counter, defaultdict
 from heapq import nsmallest
-from itertools import pairwise
+from itertools import pairwise, starmap
 from random import Random
 
 import numpy as np
 
 from planning.embedding.router import Router
 from planning.model.ledger import Ledger
-from planning.model.problem import ROUNDING
 from planning.model.route import Hosts
+from planning.model.units import ROUNDING
 from planning.settings import NEIGHBOURHOOD
 
 # For each pool of instances: its node and its function.
@@ -82,7 +82,7 @@ class HeldChains:
         self.chains, tables = [], {}
         for index, embedding in ledger.embeddings.items():
             demand, copies = ledger.demands[index], []
-            kind = demand.on_site and demand.sides == 2, demand.backup
+            kind = demand.on_site and demand.sides == 2, demand.backup, demand.graph
             if kind not in tables:
                 prices = (
                     router.segment_prices(demand, self.problem.nodes)
@@ -154,28 +154,21 @@ class Annealer:
         self.held = None if self.free else HeldChains(ledger, router, self.start)
         self.routing: FreeChains | HeldChains = self.held or FreeChains(ledger, router)
         self._counts = [counts[pool] for pool in self.start]
-        self._hosts = [v for v in problem.nodes if problem.cores[v]]
+        self._hosts = problem.sites
         self._prices = problem.prices
 
     def _fixed_price(self, layout: Layout) -> float:
         """What its nodes and cores cost; inf if they do not fit."""
-        problem, cores = self.problem, defaultdict[int, float](float)
+        problem, at = self.problem, defaultdict[int, dict[int, int]](dict)
         for k, (v, function) in enumerate(layout):
-            cores[v] += problem.functions[function].cores * (
-                1 if self.free else self._counts[k]
-            )
-        fits = all(
-            used <= problem.cores[v] * (1 + ROUNDING) for v, used in cores.items()
-        )
-        if (
-            not fits
-            or len(cores) > problem.most_nodes
-            or len(set(layout)) < len(layout)
-        ):
+            if function in at[v] or v not in problem.hosts[function]:
+                return math.inf
+            at[v][function] = 1 if self.free else self._counts[k]
+        if len(at) > problem.most_nodes or not all(starmap(problem.fit, at.items())):
             return math.inf
         return sum(
-            self._prices.site[v] + self._prices.core[v] * used
-            for v, used in cores.items()
+            self._prices.site[v] + self._prices.core[v] * problem.cores.taken_by(counts)
+            for v, counts in at.items()
         )
 
     def rate(self, layout: Layout) -> float:
@@ -189,7 +182,7 @@ class Annealer:
         rng, pools, choice = self.rng, list(layout), self.rng.random()
         k, other = rng.randrange(len(pools)), rng.randrange(len(pools))
         (v, function), (w, theirs) = pools[k], pools[other]
-        near = [u for _, u in self.problem.graph.out[v] if self.problem.cores[u]]
+        near = [u for _, u in self.problem.graph.out[v] if u in self._hosts]
         u = rng.choice(near if near and rng.random() < 0.5 else self._hosts)
         if choice < 0.35:
             trade = {v: u, u: v}
@@ -230,10 +223,10 @@ class Annealer:
         for v in dict.fromkeys(
             [demand.source, *(problem.graph.head[arc] for arc in way)]
         ):
-            free = (
-                problem.cores[v] * (1 + ROUNDING) if problem.may_host(demand, v) else -1
-            )
-            while waiting and (free := free - problem.functions[waiting[0]].cores) >= 0:
+            here: dict[int, int] = {}
+            while waiting and problem.can_host(demand, waiting[0], v):
+                if not problem.fit(v, here := here | {waiting[0]: 1}):
+                    break
                 line.append((v, waiting.pop(0)))
         lined = {v for v, _ in line}
         rest = [pool for pool in layout if pool[0] not in lined]

@@ -17,13 +17,14 @@ from planning.settings import BALANCE, EMBEDDING
 
 
 def congestion_costs(
-    placer: Placer, peak: float, due: dict[tuple[int, bool], float]
+    placer: Placer, peak: float, due: dict[tuple[int, int], float]
 ) -> ArcCosts:
     """Prices that rise with an arc's load, and its share of what is `due` nearby."""
-    graph, capacity = placer.problem.graph, np.array(placer.problem.capacity)
+    graph, share = placer.problem.graph, placer.problem.max_utilisation
+    capacity = np.array(placer.problem.capacity) / share
     used = np.array(placer.ledger.links.total) / capacity
-    for (v, leaving), rate in due.items():
-        arcs = [arc ^ (not leaving) for arc, _ in graph.out[v]]
+    for (v, entering), rate in due.items():
+        arcs = [arc ^ entering for arc, _ in graph.out[v]]
         used[arcs] += max(0.0, rate) / capacity[arcs].sum()
     curve = np.exp(BALANCE.steepness * (np.minimum(used / peak, 1.5) - 1))
     thin = np.divide(capacity.min(), capacity, where=capacity < np.inf, out=0 * curve)
@@ -91,7 +92,7 @@ def lower_peak(state: SearchState) -> Steps:
         ledger.limit_utilisation(max(state.bound, peak * (1 - step)))
         try:
             heaviest = destroy.heaviest_first(moves.movable)
-            for demand in destroy.over_the_limit(ledger, heaviest):
+            for demand in filter(ledger.overloaded, heaviest):
                 moves.move([demand], by_objective=True)
         finally:
             ledger.limit_utilisation(1.0)

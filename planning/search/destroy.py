@@ -1,7 +1,8 @@
 """Destroy operators: each picks a few booked chains to take out."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from itertools import islice
 from random import Random
 
 from planning.model.demand import Demand
@@ -54,16 +55,9 @@ def crossing(
 ) -> list[Demand]:
     """A few chains that cross some of these arcs."""
     sample = rng.sample(among, min(len(among), NEIGHBOURHOOD.sample))
-    found = [
-        demand
-        for demand in sample
-        if any(
-            not arcs.isdisjoint(path)
-            for route in ledger.embeddings.get(demand.index, ())
-            for path in route.paths
-        )
-    ]
-    return found[: rng.randint(1, 5)]
+    booked = ledger.embeddings
+    found = (d for d in sample if arcs & d.loaded(booked.get(d.index, ())))
+    return list(islice(found, rng.randint(1, 5)))
 
 
 def on_full_link(ledger: Ledger, rng: Random, among: Sequence[Demand]) -> list[Demand]:
@@ -75,15 +69,6 @@ def on_full_link(ledger: Ledger, rng: Random, among: Sequence[Demand]) -> list[D
 
 def at_random(rng: Random, among: Sequence[Demand], most: int) -> list[Demand]:
     return rng.sample(among, min(len(among), rng.randint(1, most)))
-
-
-def over_the_limit(ledger: Ledger, among: Sequence[Demand]) -> Iterator[Demand]:
-    """Each chain that, when its turn comes, crosses an arc that is over its limit."""
-    for demand in among:
-        if any(
-            True for _ in ledger.overloaded(ledger.embeddings.get(demand.index, ()))
-        ):
-            yield demand
 
 
 def emptiest_nodes(ledger: Ledger, rng: Random, nodes: Collection[int]) -> list[int]:

@@ -60,10 +60,9 @@ class _Mark(NamedTuple):
 
     @classmethod
     def of(cls, state: SearchState) -> "_Mark":
-        left_out, shortfall, value, _ = state.standing
         lacking: float = len(state.problem.demands) - len(state.fullest.embeddings)
-        lacking += left_out + shortfall if state.best else 0
-        return cls(lacking, value, state.bound)
+        lacking += sum(state.standing.lacking) if state.best else 0
+        return cls(lacking, state.standing.value, state.bound)
 
     def gain_over(self, old: "_Mark") -> float:
         """As a share of the objective, or of what was lacking."""

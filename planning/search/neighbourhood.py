@@ -36,11 +36,8 @@ class Neighbourhood:
         self.placer.budget.spend(30 * len(solution.embeddings))
         self.standing, booked = self.ledger.standing(), self.ledger.booked()
         # A copy may gain by spanning nodes once one of them has no room for all of it.
-        kinds, free = (
-            self.problem.functions,
-            map(self.ledger.free_cores, self.ledger.running),
-        )
-        full = min(free, default=np.inf) < sum(kind.cores for kind in kinds)
+        every = dict.fromkeys(range(self.ledger.width), 1)
+        full = any(min(self.ledger.left(v, every)) < 0 for v in self.ledger.running)
         self._spans = full or self.problem.shared_processing
         self.movable = [d for d in booked if self.only is None or d.index in self.only]
 

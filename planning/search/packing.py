@@ -152,7 +152,7 @@ class Packing:
                 self._step = 0.05
             self.ledger.limit_utilisation(max(bound, self.value * (1 - self._step)))
             order = self.rng.sample(self.problem.demands, len(self.problem.demands))
-            evicted = self._evict(destroy.over_the_limit(self.ledger, order))
+            evicted = self._evict(filter(self.ledger.overloaded, order))
         self._insert(evicted)
 
     def _close(self, number: int, keep: Collection[int]) -> list[Demand]:
@@ -220,7 +220,7 @@ class Packing:
 
     def _victims(self, wanted: Demand) -> list[Demand]:
         """Chains whose removal may make room for `wanted`."""
-        ledger, rng, graph = self.ledger, self.rng, self.problem.graph
+        ledger, rng, graph = self.ledger, self.rng, wanted.graph
         booked, choice, found = ledger.booked(), rng.random(), []
         self.budget.spend(len(booked) / 20 + 3 * len(self.open))
         if len(booked) <= 12 and rng.random() < 0.25:

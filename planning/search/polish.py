@@ -1,7 +1,6 @@
 """Tidying a plan without worsening its standing: short routes, quick primaries."""
 
 import math
-from collections import defaultdict
 from collections.abc import Collection
 from contextlib import suppress
 from random import Random
@@ -11,8 +10,9 @@ from planning.embedding.delay_search import Trip
 from planning.embedding.negotiation import Negotiator
 from planning.model.demand import Demand, Solution
 from planning.model.ledger import Ledger, Trial
-from planning.model.problem import EPSILON, Problem
+from planning.model.problem import Problem
 from planning.model.route import Embedding, Route
+from planning.model.units import EPSILON
 from planning.settings import NEIGHBOURHOOD
 
 
@@ -75,15 +75,15 @@ class Polisher:
     def _shorter_path(
         self, demand: Demand, embedding: Embedding, side: int, segment: int
     ) -> tuple[int, ...] | None:
-        graph, risks = self.graph, demand.risks
+        graph, risks = demand.graph, demand.risks
         path, rate = embedding[side].paths[segment], demand.rates[segment]
         start, end = demand.stops(embedding[side].hosts)[segment : segment + 2]
         delay = graph.path_delay(path)
         if not path or (delay <= graph.distances(end)[start] + EPSILON and delay > 0):
             return None
-        trip = Trip(start=start, end=end, rates=(rate,), budget_ms=delay)
+        trip = Trip(demand=demand.segment((start, end), rate), budget_ms=delay)
         trip.reserves = demand.reserves(side) != "none"
-        trip.pending_load = defaultdict(float, dict.fromkeys(path, -rate))
+        trip.pending_load = {arc: -load for arc, load in trip.demand.loads([path])}
         span = slice(segment, segment + 1) if demand.on_site else slice(None)
         if demand.reserves(side) == "shared":
             trip.trigger = demand.calling(embedding[0], segment)
@@ -93,7 +93,7 @@ class Polisher:
                 demand, embedding[1 - side].paths[span], risks.apart
             )
             banned -= risks.of_paths(demand, embedding[side].paths[span], risks.apart)
-        found = self.negotiator.walk(trip, risks, dict.fromkeys(banned, math.inf))
+        found = self.negotiator.walk(trip, dict.fromkeys(banned, math.inf))
         if found is None:
             return None
         gain = delay - graph.path_delay(found.paths[0])

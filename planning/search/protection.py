@@ -1,11 +1,12 @@
 """The operators of a partial plan, for when the chains do not all fit together.
 
-Chains give up protection first, and only then service. What is given up is part of a
-plan's standing, so the other operators see it too.
+Within a priority, chains give up protection first, and only then service. What is given
+up is part of a plan's standing, so the other operators see it too.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import groupby, product
 
 from planning.embedding.least_shared import ANY_SHARING, least_shared
 from planning.embedding.placer import Placer
@@ -40,13 +41,16 @@ def _book_lesser(placer: Placer, asked: Demand, fit: Fit) -> bool:
     return False
 
 
+def _place_whole(placer: Placer, index: int) -> bool:
+    wanted = placer.ledger.wanted[index]
+    return any(placer.place(wanted, t) for t in (placer.on_active(), placer.anywhere))
+
+
 def _place_best(state: SearchState, placer: Placer, index: int) -> bool:
     """With all that the chain asks, or else with the fewest single points that fit."""
-    asked, wanted = _asked(state, index), placer.ledger.wanted[index]
-    if placer.place(wanted, placer.on_active()) or placer.place(
-        wanted, placer.anywhere
-    ):
+    if _place_whole(placer, index):
         return True
+    asked = _asked(state, index)
     fit = least_shared(placer, asked.without_targets(), NEGOTIATION.rounds)
     return fit is not None and _book_lesser(placer, asked, fit)
 
@@ -76,24 +80,39 @@ def _upgrade(state: SearchState, placer: Placer, index: int) -> None:
             )
 
 
+def _by_priority(demands: Iterable[Demand]) -> Iterator[list[Demand]]:
+    """The chains of each priority, from the highest, in the order given."""
+    ranked = sorted(demands, key=lambda demand: -demand.chain.priority)
+    return (list(same) for _, same in groupby(ranked, lambda d: d.chain.priority))
+
+
 def _serve_first(
     state: SearchState, placer: Placer, demands: Sequence[Demand]
 ) -> Iterator[bool]:
-    """Give every chain one side before any gets more."""
-    for demand in demands:
-        _place_bare(state, placer, demand.index)
-        yield True
-    for demand in demands:
-        _upgrade(state, placer, demand.index)
-        yield True
+    """Give every chain one side before any of its priority gets more."""
+    for same in _by_priority(demands):
+        for step, demand in product((_place_bare, _upgrade), same):
+            step(state, placer, demand.index)
+            yield True
 
 
 def settle(state: SearchState, placer: Placer) -> Steps:
-    """Give each chain that waits the best that still fits, and offer the plan."""
-    for demand in placer.ledger.waiting():
-        _place_best(state, placer, demand.index)
-        yield True
-    state.offer(placer.ledger, tried=True)
+    """Give each chain that waits the best that still fits, and offer the plan.
+
+    Lower priorities make way for it, and come back to their places where they can.
+    """
+    ledger, aside = placer.ledger, dict[int, Fit]()
+    for same in _by_priority(ledger.wanted.values()):
+        for fit in (aside[d.index] for d in same if d.index in aside):
+            placer.book(*fit)
+        for demand in (d for d in same if d.index not in ledger.embeddings):
+            level = demand.chain.priority
+            lower = [d for d in ledger.booked() if d.chain.priority < level]
+            if not (lower and _place_whole(placer, demand.index)):
+                aside |= {form.index: Fit(form, ledger.remove(form)) for form in lower}
+                _place_best(state, placer, demand.index)
+            yield True
+    state.offer(ledger, tried=True)
 
 
 def serve_all(state: SearchState) -> Steps:
@@ -110,8 +129,7 @@ def _in_the_way(state: SearchState, ledger: Ledger, index: int) -> list[Demand]:
     """A few chains on the full links, or else the hosts, of its embedding alone."""
     form, embedding = state.fallbacks[index]
     room, booked, rng = ledger.room(), ledger.booked(), state.rng
-    arcs = {arc for route in embedding for path in route.paths for arc in path}
-    full = {arc for arc in arcs if room[arc] < form.sides * max(form.rates)}
+    full = {a for a in form.loaded(embedding) if room[a] < form.sides * max(form.rates)}
     found = destroy.crossing(ledger, rng, full, booked) if rng.random() < 0.7 else []
     return found or destroy.at_random(rng, booked, 3)
 
@@ -135,7 +153,8 @@ def protect(state: SearchState) -> Steps:
             if index in (demand.index for demand in waiting):
                 list(_serve_first(state, placer, moved))
             else:
-                all(_place_best(state, placer, demand.index) for demand in moved)
+                ranked = (demand for same in _by_priority(moved) for demand in same)
+                all(_place_best(state, placer, demand.index) for demand in ranked)
             trial.kept = not moves.standing.beats(ledger.standing())
         moves.standing, moves.movable = ledger.standing(), ledger.booked()
         state.improved()

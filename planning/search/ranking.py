@@ -39,8 +39,9 @@ class Ranking:
         least = trips.min(axis=1, keepdims=True)
         nearness = ((least + 1e-3) / (trips + 1e-3)).mean(axis=0)
         degree = np.array([min(len(arcs), 6) for arcs in problem.graph.out])
-        cores = np.array(problem.usable_cores) + 1e-3
-        merit = (nearness + 0.3) * degree * cores
+        sizes = np.array([each.has for each in problem.usable]) + 1e-3
+        size = (sizes / sizes.max(axis=1, keepdims=True)).mean(axis=0)
+        merit = (nearness + 0.3) * degree * size
         return merit / max(merit.max(), 1e-9)
 
     def choose(self, number: int) -> set[int]:

@@ -8,6 +8,7 @@ every chain moves a little. It hardens from pass to pass.
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -36,7 +37,6 @@ class SmoothedPricer(Pricer):
             2 * len(graph.names) + self.arcs // 2 + len(problem.widest_risks.groups)
         )
         self.called = np.zeros((self.arcs + len(graph.names), failures))
-        self._weights = np.array(self.router.arc_costs.weights)
         self._odds = self.called
         kinds = problem.functions
         self._cores = [
@@ -53,8 +53,9 @@ class SmoothedPricer(Pricer):
         for segment, path in enumerate(backup.paths):
             if not segment or (form.on_site and path):
                 columns = self._columns(form, primary, segment)
-            for arc in path:
-                self.called[arc, columns] += sign * form.rates[segment]
+            for way, load in form.flows(form.rates[segment]):
+                for arc in path:
+                    self.called[arc ^ way, columns] += sign * load
         if form.functions and not form.on_site:
             self.called[self.arcs + backup.hosts[0], columns] += sign * form.rates[0]
 
@@ -75,12 +76,14 @@ class SmoothedPricer(Pricer):
     def shared_backup(
         self, demand: Demand, primary: Route, terms: Terms, room: list[float]
     ) -> LayeredSearch:
-        parts = self._parts(self._columns(demand, primary, 0), demand.rates[0])
+        parts = cache(partial(self._parts, self._columns(demand, primary, 0)))
         sized = zip(demand.functions, demand.rates, strict=False)
         cores = sum(self._cores[f] * rate for f, rate in sized)
-        prices = cores * np.array(self.prices.core) * parts[self.arcs :]
+        prices = (
+            cores * np.array(self.prices.core) * parts(demand.rates[0])[self.arcs :]
+        )
         stops = self.router.one_host(demand, terms.sites, prices[terms.sites])
-        weights = (self._weights * parts[: self.arcs]).tolist()
+        weights = self.weights_of(demand, lambda load: parts(load)[: self.arcs])
         # A reserve may cover the backup on a link with no room, so only a link that
         # has already refused it is closed.
         room = [math.inf if free else 0.0 for free in self.router.room or room]

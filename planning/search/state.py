@@ -88,7 +88,7 @@ class SearchState:
     @property
     def value(self) -> float:
         """The least objective of a plan that gives nothing up."""
-        return math.inf if any(self.standing[:2]) else self.standing.value
+        return math.inf if any(self.standing.lacking) else self.standing.value
 
     @property
     def gap(self) -> float:
@@ -123,7 +123,8 @@ class SearchState:
         problem = self.problem
         if problem.objective == "nodes" and math.isfinite(bound):
             bound = math.ceil(bound - 1e-6)
-        most = {"nodes": problem.most_nodes, "load": 1 + 1e-6}.get(problem.objective)
+        fullest = problem.max_utilisation * (1 + 1e-6)
+        most = {"nodes": problem.most_nodes, "load": fullest}.get(problem.objective)
         self.bound = max(self.bound, math.inf if bound > (most or math.inf) else bound)
 
     def offer(self, found: Solution | Ledger, tried: bool = False) -> bool:
@@ -146,7 +147,7 @@ class SearchState:
     def _keep(self, ledger: Ledger, standing: Standing) -> None:
         self.best, self.standing = ledger.snapshot(), standing
         self.budget.work += len(ledger.embeddings) / 40
-        if not any(standing[:2]):
+        if not any(standing.lacking):
             self.fullest = self.best
 
     @cached_property
@@ -194,7 +195,9 @@ class SearchState:
         """The costs that rank sites. Unlike the bound, they charge shared backups."""
         table = self.floors.table
         if any(form.copies == 2 and form.backup == "shared" for form in table.forms):
-            return AssignmentCosts(table.router, shared_part=SITES.shared_guess)
+            return AssignmentCosts(
+                table.router, table.shares, shared_part=SITES.shared_guess
+            )
         return table
 
     def pinned(self) -> Problem:
@@ -208,7 +211,7 @@ class SearchState:
 
     def report(self, operator: str) -> None:
         if self.watch:
-            left_out, shortfall, value, _ = self.standing
-            given_up = (int(left_out), int(shortfall)) if self.best else (0, 0)
+            now = self.standing
+            lacks = (int(now.left_out), int(now.shortfall)) if self.best else (0, 0)
             work, objective = round(self.budget.work), self.problem.objective
-            self.watch(Step(objective, operator, work, value, self.bound, *given_up))
+            self.watch(Step(objective, operator, work, now.value, self.bound, *lacks))

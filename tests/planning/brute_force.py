@@ -19,15 +19,23 @@ class Side(NamedTuple):
 def sides_of(scenario, chain):
     graph = nx.MultiGraph()
     graph.add_nodes_from(node.id for node in scenario.nodes)
-    graph.add_edges_from((link.a, link.b, link.id) for link in scenario.links)
+    graph.add_edges_from(
+        (link.a, link.b, link.id)
+        for link in scenario.links
+        if link.id not in chain.avoid.links
+        and {link.a, link.b}.isdisjoint(chain.avoid.nodes)
+    )
     barred = () if scenario.planning.host_on_endpoints else (chain.source, chain.target)
     options = [
         [
             node.id
             for node in scenario.nodes
-            if node.id not in barred and node.cores >= scenario.function(function).cores
+            if node.id not in barred
+            and node.id in (kind.hosts or [node.id])
+            and node.cores >= kind.cores
+            and all(node.resources.get(r, 0) >= x for r, x in kind.resources.items())
         ]
-        for function in chain.functions
+        for kind in map(scenario.function, chain.functions)
     ]
     for hosts in product(*options):
         choices = [
@@ -129,10 +137,16 @@ def _reserved(scenario, scheme, choice):
         for number, side in enumerate(sides):
             for segment, path in enumerate(side.paths):
                 needs = Counter(dict.fromkeys(path, chain.segment_rates_mbps[segment]))
+                if chain.return_mbps:
+                    needs.update(
+                        {(b, a, link): chain.return_mbps for a, b, link in path}
+                    )
                 if segment and not (number and own == "virtual-link"):
                     request = chain.functions[segment - 1], side.hosts[segment - 1]
                     needs[request] = 1
-                    needs[request,] = chain.segment_rates_mbps[segment - 1]
+                    needs[request,] = (
+                        chain.segment_rates_mbps[segment - 1] + chain.return_mbps
+                    )
                 if (
                     not number
                     or how == "dedicated"
@@ -165,10 +179,17 @@ def _in_time(scenario, scheme, choice, present, counts):
             for request in zip(chain.functions, side.hosts, strict=True):
                 queue = math.ceil(present[request] / max(1, counts[request]))
                 queue = queue if scenario.planning.processing == "shared" else 1
-                total += scenario.node_by_id[request[1]].processing_ms * queue
+                own = scenario.function(request[0]).processing_ms
+                host = scenario.node_by_id[request[1]].processing_ms
+                total += (host if own is None else own) * queue
             if total > chain.max_latency_ms + 1e-9:
                 return False
     return True
+
+
+def _capacity(scenario, start, _, name):
+    link = scenario.link_by_id[name]
+    return (start == link.b and link.reverse_capacity_mbps) or link.capacity_mbps
 
 
 def _objective(scenario, loads, cores):
@@ -176,7 +197,7 @@ def _objective(scenario, loads, cores):
     if scenario.planning.objective == "nodes":
         return len(cores)
     if scenario.planning.objective == "load":
-        return max(x / links[k[2]].capacity_mbps for k, x in loads.items())
+        return max(x / _capacity(scenario, *k) for k, x in loads.items())
     if scenario.planning.objective == "bandwidth":
         return sum(loads.values())
 
@@ -197,7 +218,8 @@ def _objective(scenario, loads, cores):
     )
 
 
-def least_instances(kind, requests, mbps):
+def least_instances(scenario, name, requests, mbps):
+    kind, mbps = scenario.function(name), mbps / scenario.planning.max_utilisation
     by_rate = math.ceil(mbps / (kind.throughput_mbps or math.inf) - 1e-9)
     return max(by_rate, math.ceil(requests / (kind.max_requests or 1000)))
 
@@ -205,16 +227,21 @@ def least_instances(kind, requests, mbps):
 def priced(scenario, reserved, counts, standbys):
     """The objective and bandwidth with these instances; inf if something overflows."""
     loads, cores = {k: x for k, x in reserved.items() if len(k) == 3}, Counter()
+    others = Counter()
     for (function, node), count in counts.items():
         count += standbys[function, node] * (scenario.planning.standbys == "counted")
         cores[node] += count * scenario.function(function).cores
+        for name, amount in scenario.function(function).resources.items():
+            others[node, name] += count * amount
+    share = scenario.planning.max_utilisation * (1 + 1e-9)
     cores, most = +cores, scenario.planning.max_active_nodes
     if (
         all(used <= scenario.node_by_id[n].cores for n, used in cores.items())
         and all(
-            x <= scenario.link_by_id[k[2]].capacity_mbps * (1 + 1e-9)
-            for k, x in loads.items()
+            x <= scenario.node_by_id[n].resources.get(r, 0)
+            for (n, r), x in others.items()
         )
+        and all(x <= _capacity(scenario, *k) * share for k, x in loads.items())
         and (most is None or len(cores) <= most)
     ):
         return round(_objective(scenario, loads, cores), 9), sum(loads.values())
@@ -228,7 +255,7 @@ def _standbys(scenario, scheme, choice):
     ]
     held = _reserved(scenario, "unprotected", on_site)
     return {
-        key: least_instances(scenario.function(key[0]), held[key], held[key,])
+        key: least_instances(scenario, key[0], held[key], held[key,])
         for key in list(held)
         if len(key) == 2
     }
@@ -246,7 +273,9 @@ def standing_of(scenario, scheme, choice):
     ranges, best = [], NO_PLAN
     for request in present:
         kind = scenario.function(request[0])
-        least = least_instances(kind, reserved[request], reserved[request,])
+        least = least_instances(
+            scenario, request[0], reserved[request], reserved[request,]
+        )
         most = max(least, present[request] * (scenario.planning.processing == "shared"))
         ranges.append(range(least, min(kind.max_instances or most, most) + 1))
     for numbers in product(*ranges):

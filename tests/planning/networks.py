@@ -134,3 +134,30 @@ def with_sizing(case, seed, **planning):
         "max_active_nodes": rng.choice([None, None, 1, 2, 3]),
     } | planning
     return scenario_from_dict(data)
+
+
+def with_rules(case, seed):
+    """The scenario with each of an operator's rules drawn too, now and then."""
+    rng, data = Random(f"rules-{seed}"), scenario_to_dict(case)
+    nodes, links = data["network"]["nodes"], data["network"]["links"]
+    names = [node["id"] for node in nodes]
+    for node in nodes:
+        memory = rng.choice([8, 12, 20, 40, "unlimited"])
+        node["resources"] = {"memory_gb": memory, "gpu": rng.choice([0, 1, 2, 4])}
+    for link in links:
+        link["reverse_capacity_mbps"] = rng.choice([None, None, 60, 200, 900])
+    for function in data["functions"].values():
+        takes = {"memory_gb": rng.choice([0, 2, 6]), "gpu": rng.choice([0, 0, 0, 1])}
+        function["resources"] = takes
+        function["hosts"] = rng.choice([None, None, rng.sample(names, len(names) - 1)])
+        function["processing_ms"] = rng.choice([None, None, 0.5, 3])
+    for chain in data["chains"]:
+        inner = [
+            name for name in names if name not in (chain["source"], chain["target"])
+        ]
+        some = {"nodes": [rng.choice(inner)]}, {"links": [rng.choice(links)["id"]]}
+        chain["avoid"] = rng.choice([None, None, None, *some])
+        chain["return_mbps"] = rng.choice([0, 10, 25, 70])
+        chain["priority"] = rng.choice([0, 0, 1])
+    data["planning"]["max_utilisation"] = rng.choice([1, 0.9, 0.7])
+    return scenario_from_dict(data)

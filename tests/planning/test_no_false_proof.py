@@ -14,7 +14,8 @@ from planning.exact.prover import cover_bound
 from planning.ilp.cuts import order_copies
 from planning.ilp.formulate import plain_model, tight_model
 from planning.ilp.levels import LevelModel
-from planning.model.problem import EPSILON, Problem
+from planning.model.problem import Problem
+from planning.model.units import EPSILON
 from planning.solvers.milp import solve_milp
 from planning.solvers.sat import SatModel
 from scenarios.schema.dump import scenario_to_dict

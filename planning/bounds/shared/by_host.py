@@ -10,7 +10,7 @@ import numpy as np
 
 from planning.bounds.assignment import AssignmentCosts
 from planning.bounds.many_paths import leaving_arcs
-from planning.bounds.shared.multiplicative_weights import parts_of, reweigh
+from planning.bounds.shared.multiplicative_weights import both_ways, parts_of, reweigh
 from planning.model.arc_costs import Floats, Indices
 from planning.model.risks import NODE
 
@@ -28,13 +28,11 @@ class HostFailures:
     def __init__(self, table: AssignmentCosts, chains: list[int]) -> None:
         self.table, self.chains = table, chains
         forms, graph = [table.demands[c] for c in chains], table.problem.graph
-        self._rates = np.array(
-            [(form.rates[0], min(form.rates[1:])) for form in forms]
-        ).T
+        self._rates = np.array([form.leg_rates for form in forms]).T
         self._ends = np.array([(form.source, form.target) for form in forms]).T
         self._primary = np.array([table.primary_floors(c) for c in chains])
         self._closed = np.where(self._primary < np.inf, 0.0, np.inf)
-        self._cores = np.array([table.host_cores(form) for form in forms])
+        self._cores = table.shares.at_host[chains, 0]
         self._tail, self._head = np.array(graph.tail), np.array(graph.head)
         self._leaving = leaving_arcs(graph)
         self._around = NODE in forms[0].risks.apart and not any(
@@ -75,11 +73,12 @@ class HostFailures:
             flat = np.maximum(floors, known, out=floors).reshape(len(rows), -1)
             best = flat.argmin(axis=1)
             tuning.total = max(tuning.total, flat[rows, best].sum())
-            reweigh(
-                tuning.log_weights,
-                self._loads(weights, distances, chosen, *np.divmod(best, len(chosen))),
-                tuning.turns,
+            loads = self._loads(
+                weights, distances, chosen, *np.divmod(best, len(chosen))
             )
+            if any(d.replies for d in table.demands):
+                loads = both_ways(loads, arcs)
+            reweigh(tuning.log_weights, loads, tuning.turns)
             tuning.turns += 1
             if tuning.total >= enough:
                 break

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 
 from planning.bounds.assignment import AssignmentCosts
 from planning.bounds.many_paths import ManyPaths, cheapest_paths
-from planning.bounds.shared.multiplicative_weights import parts_of, reweigh
+from planning.bounds.shared.multiplicative_weights import both_ways, parts_of, reweigh
 from planning.model.arc_costs import Floats, Indices
 from planning.model.risks import GROUP, LINK, risk
 from planning.settings import SHARED
@@ -21,21 +21,19 @@ class LinkFailures:
     def __init__(self, table: AssignmentCosts, chains: list[int]) -> None:
         self.table, self.paths = table, ManyPaths(table.problem.graph)
         forms, sites = [table.demands[c] for c in chains], table.sites.tolist()
-        self._rates = np.array(
-            [(form.rates[0], min(form.rates[1:])) for form in forms]
-        ).T
+        self._rates = np.array([form.leg_rates for form in forms]).T
         self._ends = np.array([(form.source, form.target) for form in forms]).T
         spans = {(u, v) for u in {*self._ends[0].tolist(), *sites} for v in sites}
         spans |= {(v, t) for v in sites for t in self._ends[1].tolist()}
         self._sources, self._targets = np.array(sorted(spans), np.intp).T
-        self._fixed = np.array([table.stop_prices(form) for form in forms])
+        self._fixed = table.stops[chains]
         self._prices = np.array(table.problem.prices.arc)
         self._list_primaries(frozenset().union(*(form.exempt for form in forms)))
 
     def _list_primaries(self, exempt: frozenset[int]) -> None:
         """Flat, in the order of their spans: price, failures, and arcs barred."""
         router = self.table.router
-        risks = self.table.demands[0].risks
+        risks = self.table.problem.widest_risks
         arcs = len(self._prices)
         most = min(SHARED.paths[1], SHARED.most_lookups // arcs // len(self._sources))
         listed = []
@@ -135,4 +133,7 @@ class LinkFailures:
                 in_play, least = self._survey(parts)
                 floors = self._floors(least)[0]
             yield floors
-            reweigh(log_weights, self._loads(in_play, parts), turn)
+            loads = self._loads(in_play, parts)
+            if any(d.replies for d in self.table.demands):
+                loads = both_ways(loads, len(loads))
+            reweigh(log_weights, loads, turn)

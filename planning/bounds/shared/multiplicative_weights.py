@@ -16,6 +16,12 @@ def parts_of(prices: Floats, log_weights: Floats) -> Floats:
     return odds * (prices / odds.sum(axis=1))[:, None]
 
 
+def both_ways(loads: Floats, arcs: int) -> Floats:
+    """Replies load the other direction, so the two must have the same parts."""
+    loads[:arcs] += loads[np.arange(arcs) ^ 1]
+    return loads
+
+
 def reweigh(log_weights: Floats, loads: Floats, turn: int) -> None:
     """Steps shrink with the turns taken, so that the parts settle."""
     peaks = loads.max(axis=1, keepdims=True)

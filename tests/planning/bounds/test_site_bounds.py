@@ -20,12 +20,13 @@ from planning.bounds.site_branching import SiteBranching
 from planning.bounds.site_floors import SiteFloors
 from planning.bounds.site_sets import Listing
 from planning.clock import Budget, Deadline
+from planning.diagnosis.lifts import LIMITS
 from planning.embedding.router import Router
 from planning.model.arc_costs import ArcCosts
 from planning.model.problem import Problem
 from scenarios.model.settings import SCHEMES
 from tests.planning import brute_force
-from tests.planning.networks import random_scenario, with_sizing
+from tests.planning.networks import random_scenario, with_rules, with_sizing
 
 SLACK = 1 + 1e-9
 
@@ -49,15 +50,16 @@ def least_by_sites(case, scheme):
 
 
 @cache
-def cases(scheme, count=8, **settings):
+def cases(scheme, count=10, **settings):
     found = []
-    for seed in range(200):
+    for seed in range(400):
         chains, length = ((2, 1), (1, 2))[seed % 2]
         case = random_scenario(
             seed, nodes=4, chords=seed % 3 % 2, chains=chains, length=length
         )
         objective = "bandwidth" if seed % 5 == 4 else "cost"
         case = with_sizing(case, seed, objective=objective, **settings)
+        case = with_rules(case, seed) if len(found) >= count - 4 else case
         least = least_by_sites(case, scheme)
         if least and any(chain.functions for chain in case.chains):
             found.append((Problem(case, scheme), least))
@@ -130,7 +132,8 @@ def test_any_multipliers_give_a_bound_also_with_a_site_held_open(scheme):
         table = table_of(problem)
         size, start = len(table.sites), Multipliers.by_rate(table)
         shares = rng.random(start.shares.shape, np.float32)
-        start = start._replace(shares=shares, cores=rng.choice([0, 0, 30.0], size))
+        prices = rng.choice([0, 0, 30.0], start.resources.shape)
+        start = start._replace(shares=shares, resources=prices)
         ascent = Ascent(table, np.full(size, FREE), start, -math.inf)
         for _ in range(3):
             ascent.climb(ascent.survey(), 0.3)
@@ -140,12 +143,12 @@ def test_any_multipliers_give_a_bound_also_with_a_site_held_open(scheme):
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
-def test_any_duals_of_links_and_cores_give_floors(scheme):
+def test_any_duals_of_links_and_resources_give_floors(scheme):
     rng = Random(0)
     for problem, least in cases(scheme):
         table = table_of(problem)
         columns = ColumnGeneration(table, every := np.arange(len(table.sites)))
-        limits = [*problem.capacity, *[0] * len(every)]
+        limits = [*problem.capacity, *[0] * len(every) * len(problem.resources)]
         columns.duals[:] = [rng.choice([0, 0.5]) * (x < math.inf) for x in limits]
         priced = columns.priced()
         priced.refine(every, 1000)
@@ -185,7 +188,7 @@ def test_conflict_trees_give_the_routers_price_on_every_pair_of_sites(seed):
     case = random_scenario(seed, nodes=9, chords=3, chains=3, length=1, rules="strict")
     settings = {"backup_capacity": "dedicated", "host_on_endpoints": True}
     case = with_sizing(case, seed, objective="bandwidth", **settings)
-    problem = Problem(case, "end-to-end").without_latency().without_bandwidth()
+    problem = Problem(case, "end-to-end").under(LIMITS["latency"], LIMITS["bandwidth"])
     table = table_of(problem)
     for pair in combinations(range(len(table.sites)), 2):
         prices = table.split(chosen := np.array(pair), 200).prices
