@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from planning.bounds.counting import instances_needed, least_nodes
-from planning.model.arc_costs import Floats
+from planning.model.arc_costs import Floats, Indices, Mask
 from planning.model.demand import Demand
 from planning.model.problem import Problem
 from planning.model.units import ROUNDING
@@ -35,6 +35,11 @@ class InstanceShares:
         parts = parts.reshape(-1, 3, len(self.needed)).swapaxes(0, 1)
         self.total, self.at_host, self.near_host = parts
         self.idle = self._idle(counts)
+
+    def fit_on(self, nodes: Indices) -> Mask:
+        """Whether each set of nodes, in the last axis, has enough of everything."""
+        enough = self.has[nodes].sum(axis=-2) * (1 + 1e-6) >= self.needed
+        return np.asarray(enough.all(axis=-1))
 
     def _instances_each(self) -> list[tuple[float, float]]:
         """For each function, the instances for each request and for each unit of rate.

@@ -45,6 +45,8 @@ class SiteFloors:
     def highest(self, sites: Sites) -> tuple[float, AssignmentCosts]:
         """The set's floor, and the table that gives it."""
         chosen = as_indices(sites)
+        if not self.table.shares.fit_on(self.table.sites[chosen]):
+            return math.inf, self.tables[-1]
         values = [table.value(chosen) for table in self.tables]
         table = self.tables[values.index(max(values))]
         if len(self.tables) > 1:

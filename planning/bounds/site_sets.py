@@ -52,11 +52,10 @@ class Listing:
     def __init__(self, floors: SiteFloors) -> None:
         self.floors, table = floors, floors.table
         self._heap: list[tuple[float, Sites]] = []
-        has, needed = table.shares.has[table.sites], table.shares.needed
         for size in _sizes(table):
             listed = list(combinations(range(len(table.sites)), size))
             sets = np.array(listed, np.intp).reshape(len(listed), size)
-            sets = sets[(has[sets].sum(axis=1) * (1 + 1e-6) >= needed).all(axis=1)]
+            sets = sets[table.shares.fit_on(table.sites[sets])]
             totals = map(table.trusted, _totals(table, sets).tolist())
             self._heap += zip(totals, map(tuple, sets.tolist()), strict=True)
         heapify(self._heap)

@@ -116,7 +116,7 @@ def test_a_search_cut_short_has_no_plan_or_one_near_the_best(seed):
     assert states[-1].best is not None
     for state in (state for state in states if state.best):
         # Running out of work is not taken for a lack of room.
-        assert state.standing[:2] == (0, 0)
+        assert state.standing.lacking == (0, 0)
         assert state.bound <= best.value <= state.value <= 1.25 * best.value
 
 
