@@ -52,8 +52,9 @@ def lab_tables(labs: Sequence[Lab]) -> list[Table]:
             "Every measurement",
             "Each chain that a failure touches, in the lab or in the simulator.",
             rows.sort_values("outage_ms", ascending=False, kind="stable"),
-            PLACE | OUTCOMES | TIMES,
+            PLACE | OUTCOMES | TIMES | {"reply_outage_ms": "Replies' outage, ms"},
             "lab.csv",
             linked=False,
+            optional=["reply_outage_ms"],
         ),
     ]

@@ -86,14 +86,6 @@ class Span:
     sides: tuple[Side, ...]
     signal: tuple[Crossing, ...] = ()
 
-    @property
-    def sender(self) -> str:
-        return self.sides[0].crossings[0].near.node
-
-    @property
-    def receiver(self) -> str:
-        return self.sides[0].crossings[-1].far.node
-
 
 @dataclass(frozen=True, kw_only=True)
 class Service:

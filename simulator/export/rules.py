@@ -1,7 +1,8 @@
 """Each node's ports, groups and flows, as text for `ovs-vsctl` and `ovs-ofctl`.
 
 Table 0 follows a frame by its port and label. Table 1 starts a span, whose number is
-in `reg0`. A side's flows run both ways, and the way back carries its probes.
+in `reg0`, and table 2 starts one backwards. A side's flows run both ways, and the way
+back carries its probes and the chain's replies.
 """
 
 import math
@@ -11,7 +12,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from scenarios.model.settings import Recovery
-from simulator.export.layout import Crossing, Layout, Port, Service, Side, Span
+from simulator.export.layout import Crossing, Layout, Monitor, Port, Service, Side, Span
 
 # The address and port to which Open vSwitch sends BFD.
 PROBE = "dl_dst=00:23:20:00:00:01,udp,tp_dst=3784"
@@ -82,6 +83,32 @@ def _add_port(bridge: str, port: Port, timers: Timers) -> str:
     return f"-- add-port {bridge} {name} -- set interface {name} {' '.join(settings)}"
 
 
+class _End(NamedTuple):
+    """Where frames enter or leave a side, and the session that watches it there."""
+
+    port: Port
+    label: int
+    monitor: Monitor | None
+
+
+class _Way(NamedTuple):
+    """A direction of travel. Replies have the traffic's rules, with ends exchanged."""
+
+    table: int
+    back: bool
+    prefix: str  # Of its comments.
+
+    def ends(self, side: Side) -> tuple[_End, _End]:
+        """Where its frames enter the side, and where they leave."""
+        first, last = side.crossings[0], side.crossings[-1]
+        near = _End(first.near, first.label, side.sender)
+        far = _End(last.far, last.label, side.receiver)
+        return (far, near) if self.back else (near, far)
+
+
+_TRAFFIC, _REPLIES = _Way(1, False, ""), _Way(2, True, "reply ")
+
+
 class _ServiceRules:
     """Writes one chain's rules. Each ends in a comment that says what it is for."""
 
@@ -91,61 +118,68 @@ class _ServiceRules:
 
     def write(self) -> None:
         service = self.service
-        steps = [
-            f"set_field:{span.number}->reg0,resubmit(,1)" for span in service.spans
-        ]
-        steps.append(f"output:{service.egress.number}")
-        self._flow(service.ingress, "", steps[0], "source")
-        for span, onward in zip(service.spans, steps[1:], strict=True):
-            if span.name != "chain":
-                self.place = f"chain {service.number} {span.name}"
-            self._send(span)
+        self._route(_TRAFFIC, service.ingress, service.spans, service.egress)
+        if service.chain.return_mbps:
+            self._route(_REPLIES, service.egress, service.spans[::-1], service.ingress)
+
+    def _route(self, way: _Way, start: Port, spans: Sequence[Span], end: Port) -> None:
+        chain = self.place = f"chain {self.service.number}"
+        steps = [f"set_field:{s.number}->reg0,resubmit(,{way.table})" for s in spans]
+        steps.append(f"output:{end.number}")
+        self._flow(start, "", steps[0], f"{way.prefix}source")
+        for span, onward in zip(spans, steps[1:], strict=True):
+            self.place = chain if span.name == "chain" else f"{chain} {span.name}"
+            self._send(way, span)
             for side in span.sides:
+                if way.back:  # The side's own flows already run both ways.
+                    self._receive(way, span, side, onward)
+                    continue
                 self._carry(side)
-                self._receive(span, side, onward)
+                self._receive(way, span, side, onward)
                 self._probe(span, side)
 
-    def _send(self, span: Span) -> None:
+    def _send(self, way: _Way, span: Span) -> None:
         """1+1 sends on both sides, and 1:1 on the first whose session is up."""
-        enter = [_push(s.crossings[0].near, s.crossings[0].label) for s in span.sides]
-        if len(span.sides) == 1:
+        ends = [way.ends(side)[0] for side in span.sides]
+        enter = [_push(end.port, end.label) for end in ends]
+        node, note = ends[0].port.node, f"{way.prefix}sender"
+        if len(ends) == 1:
             actions = enter[0]
         elif self.service.mode == "1+1":
-            buckets = [f"actions={each}" for each in enter]
-            actions = self._group(span.sender, "all", buckets, "sender")
+            actions = self._group(node, "all", [f"actions={x}" for x in enter], note)
         else:
-            buckets = [
-                f"watch_port:{side.sender.session.number},actions={each}"
-                for side, each in zip(span.sides, enter, strict=True)
-                if side.sender
-            ]
-            actions = self._group(span.sender, "fast_failover", buckets, "sender")
-        self.bridges[span.sender].flows.append(
-            f"table=1,priority={TRAFFIC_PRIORITY},reg0={span.number},"
-            f"actions={actions}  # {self.place} sender"
+            actions = self._first_up(ends, enter, note)
+        self.bridges[node].flows.append(
+            f"table={way.table},priority={TRAFFIC_PRIORITY},reg0={span.number},"
+            f"actions={actions}  # {self.place} {note}"
         )
 
     def _carry(self, side: Side) -> None:
         for one, then in pairwise(side.crossings):
             self._swap(one.far, one.label, then.near, then.label, side.name)
-            if side.sender:
+            if side.sender or self.service.chain.return_mbps:
                 back = f"{side.name} back"
                 self._swap(then.near, then.label, one.far, one.label, back)
 
-    def _receive(self, span: Span, side: Side, onward: str) -> None:
+    def _receive(self, way: _Way, span: Span, side: Side, onward: str) -> None:
         """Under 1+1, a side's frames pass only while it is the first that is up."""
-        if side.receiver and self.service.mode == "1+1":
-            buckets = [
-                f"watch_port:{each.receiver.session.number},"
-                f"actions={onward if each is side else 'drop'}"
-                for each in span.sides[: span.sides.index(side) + 1]
-                if each.receiver
-            ]
-            note = f"{side.name} receiver"
-            onward = self._group(span.receiver, "fast_failover", buckets, note)
-        last = side.crossings[-1]
-        match = f"dl_vlan={last.label}"
-        self._flow(last.far, match, f"pop_vlan,{onward}", f"{side.name} receiver")
+        *better, own = (
+            way.ends(s)[1] for s in span.sides[: span.sides.index(side) + 1]
+        )
+        note = f"{side.name} {way.prefix}receiver"
+        if own.monitor and self.service.mode == "1+1":
+            actions = [*("drop" for _ in better), onward]
+            onward = self._first_up([*better, own], actions, note)
+        self._flow(own.port, f"dl_vlan={own.label}", f"pop_vlan,{onward}", note)
+
+    def _first_up(self, ends: Sequence[_End], actions: Sequence[str], note: str) -> str:
+        """The action that takes that of the first end whose session is up."""
+        buckets = [
+            f"watch_port:{end.monitor.session.number},actions={each}"
+            for end, each in zip(ends, actions, strict=True)
+            if end.monitor
+        ]
+        return self._group(ends[0].port.node, "fast_failover", buckets, note)
 
     def _probe(self, span: Span, side: Side) -> None:
         """Join the session's two ends to the side's labels."""
@@ -181,12 +215,8 @@ class _ServiceRules:
             by_backup = _push(links[-1].far, links[-1].label)
         for one, then in pairwise(links):
             self._swap(then.near, then.label, one.far, one.label, "signal")
-        buckets = [
-            f"watch_port:{side.receiver.session.number},actions={actions}"
-            for side, actions in zip(span.sides, ("drop", by_backup), strict=True)
-            if side.receiver
-        ]
-        return self._group(span.receiver, "fast_failover", buckets, "signal")
+        ends = [_TRAFFIC.ends(side)[1] for side in span.sides]
+        return self._first_up(ends, ("drop", by_backup), "signal")
 
     def _swap(self, port: Port, label: int, to: Port, new: int, note: str) -> None:
         # OpenFlow sends a frame back where it came from only if told so by name.

@@ -30,7 +30,7 @@ _PACKET = bytes.fromhex("020000000002 020000000001 88b5").ljust(40, b"\0")
 
 
 class Arrival(NamedTuple):
-    """A packet at a target's port. `route` has each port by which it left a bridge."""
+    """A packet at a chain's port. `route` has each port by which it left a bridge."""
 
     at_ms: float
     late_ms: float
@@ -88,7 +88,7 @@ class Carrier:
                 self._closed_at[number] = at_ms - away_ms
 
     def send(self, source: Port, chain: int, times_ms: Sequence[float]) -> None:
-        """Send a numbered packet from a chain's source at each time."""
+        """Send a numbered packet from one of a chain's ends at each time."""
         number = self._numbers.get(source.name)
         for packet, due in enumerate(times_ms):
             if number and due < self._closed_at[number]:

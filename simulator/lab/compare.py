@@ -97,7 +97,7 @@ def _cells(measured: Measured, simulated: Simulated) -> dict[str, object]:
     same = measured.outcome == simulated.outcome
     outage_ms = round(measured.outage_ms, DIGITS)
     latency_ms = round(measured.latency_ms, DIGITS)
-    difference_ms = math.nan
+    difference_ms, replies = math.nan, measured.replies
     if same and not math.isnan(outage_ms):
         difference_ms = max(
             simulated.best_ms - outage_ms,
@@ -117,4 +117,7 @@ def _cells(measured: Measured, simulated: Simulated) -> dict[str, object]:
         "packets_sent": measured.sent,
         "packets_delivered": measured.delivered,
         "functions_passed": " > ".join(measured.functions),
+        "replies_sent": replies.sent if replies else 0,
+        "replies_delivered": replies.delivered if replies else 0,
+        "reply_outage_ms": round(replies.outage_ms, DIGITS) if replies else math.nan,
     }

@@ -17,6 +17,12 @@ from simulator.sweep.result import FAILED, Columns
 
 TOLERANCE_MS = 2.0  # The spacing of packets, and the most lateness allowed.
 
+REPLIES: Columns = {
+    "replies_sent": int,  # 0 for a chain without `return_mbps`
+    "replies_delivered": int,  # having passed the functions in reverse order
+    "reply_outage_ms": float,  # at the source; the simulator has no figure for it
+}
+
 # A row for each chain that a failure touches, in the lab or in the simulator. With
 # nothing failed, a chain has a row only if the two disagree.
 OUTCOMES: Columns = {
@@ -35,6 +41,7 @@ OUTCOMES: Columns = {
     "packets_sent": int,
     "packets_delivered": int,  # having passed the chain's functions in order
     "functions_passed": str,  # by the last packet to reach the target, joined by ` > `
+    **REPLIES,
 }
 
 # A row for each failure in each mode.

@@ -103,6 +103,7 @@ class Bench:
         frames = 0.0
         for each in self._services:
             packets = 1 / PACKET_MS / (1 if each.chain.id in timed else THINNING)
+            packets *= 2 if each.chain.return_mbps else 1
             frames += len(each.crossings) * (packets + probes)
         return max(LEAST_SLOWDOWN, frames / FRAMES_PER_MS)
 
@@ -133,16 +134,13 @@ class Bench:
             if each.chain.id not in timed:
                 times_ms = times_ms[:-LAST_PACKETS:THINNING] + times_ms[-LAST_PACKETS:]
             carrier.send(each.ingress, each.number, times_ms)
+            if each.chain.return_mbps:
+                carrier.send(each.egress, each.number, times_ms)
             sent_ms[each.number] = times_ms
         lateness_ms = self._watch(carrier, sessions, fails_ms, failing)
         self.used |= carrier.used
         chains = {
-            each.chain.id: measure(
-                each.chain,
-                sent_ms[each.number],
-                carrier.arrivals[each.number, each.egress.name],
-                each.chain.source in damage.nodes or each.chain.target in damage.nodes,
-            )
+            each.chain.id: _measured(each, sent_ms[each.number], carrier, damage)
             for each in self._services
         }
         lateness_ms = max([lateness_ms, *(m.lateness_ms for m in chains.values())])
@@ -214,6 +212,15 @@ class Bench:
         settings = (end.setting(self._slowdown, starting=starting) for end in self.ends)
         self._switch.vsctl(*(word for setting in settings for word in setting))
         carrier.discard()
+
+
+def _measured(
+    service: Service, sent_ms: list[float], carrier: Carrier, damage: Damage
+) -> Measured:
+    chain, ends = service.chain, (service.egress, service.ingress)
+    arrivals, replies = (carrier.arrivals[service.number, end.name] for end in ends)
+    end_down = chain.source in damage.nodes or chain.target in damage.nodes
+    return measure(chain, sent_ms, arrivals, end_down, replies)
 
 
 def _keep_time(

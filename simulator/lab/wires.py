@@ -40,7 +40,7 @@ def delay_ms(scenario: Scenario, port: Port) -> float:
     """How long a frame that leaves by this port takes to reach its peer."""
     if port.link:
         return scenario.link_by_id[port.link].latency_ms
-    return scenario.node_by_id[port.node].processing_ms if port.function else 0
+    return scenario.processing_ms(port.function, port.node) if port.function else 0
 
 
 def fault_ms(scenario: Scenario, port: Port, damage: Damage) -> float:

@@ -19,6 +19,13 @@ def with_cuts(plan: Plan, outcomes: pd.DataFrame) -> pd.DataFrame:
     return outcomes.assign(cut=outcomes["outcome"].isin(["lost", "endpoint"]))
 
 
+def with_replies(plan: Plan, outcomes: pd.DataFrame) -> pd.DataFrame:
+    """A lab's outcomes. No chain had replies."""
+    return outcomes.assign(
+        replies_sent=0, replies_delivered=0, reply_outage_ms=math.nan
+    )
+
+
 def with_ends_left_out(plan: Plan, chains: pd.DataFrame) -> pd.DataFrame:
     """Years of operation. The interval needs the outages, which were not kept."""
 

@@ -33,7 +33,12 @@ from simulator.storage.folder import (
     scenario_digest,
     write_part,
 )
-from simulator.storage.older import with_cuts, with_ends_left_out, with_levels
+from simulator.storage.older import (
+    with_cuts,
+    with_ends_left_out,
+    with_levels,
+    with_replies,
+)
 from simulator.sweep import result as results
 from simulator.sweep.result import Results
 
@@ -62,7 +67,13 @@ OPERATION = Part(
     "summary",
     tables_of=operation_result.tables_of,
 )
-LAB = Part("lab", lab_result.TABLES, "lab_", "outcomes")
+LAB = Part(
+    "lab",
+    lab_result.TABLES,
+    "lab_",
+    "outcomes",
+    later={"outcomes": Later(lab_result.REPLIES, with_replies)},
+)
 PARTS = (SWEEP, AVAILABILITY, DRILLS, OPERATION, LAB)
 EARLIER = "earlier"  # Its numbered folders keep what later results displaced.
 LATER_SETTINGS = {"promised_only": False}  # As an earlier release had them.

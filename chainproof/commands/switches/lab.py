@@ -63,6 +63,8 @@ def _print_lab(result: Lab) -> None:
     if not result.kept:
         out.print("Lost, against the promise:")
         shown = ["simulated_outcome", "packets_delivered", "functions_passed"]
+        if result.losses["replies_sent"].any():
+            shown.append("replies_delivered")
         print_table(result.losses[[*place, *shown]])
     if len(result.disagreements):
         out.print("Where the simulator disagrees:")

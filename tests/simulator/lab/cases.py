@@ -13,6 +13,7 @@ PROTECTED = {
     "node-both": ("virtual-node", "1+1"),
     "node-idle": ("virtual-node", "1:1"),
 }
+REPLYING = ("e2e-both", "node-idle", "link-both", "link-idle", "bare")
 
 
 def _copy(host, inward, onward):
@@ -45,6 +46,7 @@ def mixed_plan():
     chains = [{"id": name, "functions": [FW, "NAT"], **ends} for name in PROTECTED]
     chains.append({"id": "bare", "functions": [FW, "NAT", FW], **ends})
     chains.append({"id": "left-out", "functions": [FW], **ends})
+    chains = [each | {"return_mbps": int(each["id"] in REPLYING)} for each in chains]
     links = {SA: ("S", A), "A-T": (A, "T"), "A-B": (A, "B"), "S-B": "SB", "B-T": "BT"}
     network = {
         "defaults": {"processing_ms": 0.5},

@@ -14,7 +14,7 @@ from simulator.export import layout
 from simulator.export.folder import layout_of
 from simulator.lab.rule_files import rules_for
 from simulator.lab.sample import draw
-from simulator.lab.wires import meets, ports_of
+from simulator.lab.wires import meets, ports_of, reach_of
 from simulator.storage.csv_file import read_csv
 from tests.simulator.cases import VIA_A, VIA_B, careless_plan, chain, diamond, nsfnet
 from tests.simulator.lab.cases import FW, SA, A, mixed_plan
@@ -79,6 +79,21 @@ def test_failures_meet_the_chains_that_they_break_in_the_simulator(scheme, seed)
 def test_sessions_have_the_scenarios_timers(recovery, timers, tmp_path):
     chainproof.export_rules(diamond(recovery=recovery), tmp_path)
     assert (tmp_path / "node1.vsctl").read_text().count(timers) == 2
+
+
+def test_only_a_chain_with_replies_has_rules_for_them(tmp_path):
+    plan = diamond(chains=[chain("c1"), chain("c2", return_mbps=5)])
+    chainproof.export_rules(plan, tmp_path)
+    text = "".join(path.read_text() for path in tmp_path.glob("node*"))
+    assert set(re.findall(r"# chain (\d).* reply", text)) == {"2"}
+
+
+def test_a_functions_own_processing_time_replaces_its_hosts():
+    def latency_ms(**function):
+        laid = layout_of(diamond(functions={"FW": function}), None)
+        return reach_of(laid.plan.scenario, laid.services[0]).usual_ms
+
+    assert latency_ms(processing_ms=7) - latency_ms(processing_ms=0) == 7
 
 
 def test_an_export_replaces_an_export_and_nothing_else(tmp_path):

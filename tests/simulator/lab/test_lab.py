@@ -1,6 +1,7 @@
 """The lab on a real Open vSwitch. These assert outcomes and routes, never times."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -23,7 +24,7 @@ from simulator.lab.trial import Bench
 from simulator.storage.csv_file import read_csv
 from tests.paths import DATA, ROOT
 from tests.simulator.cases import chain, diamond, rows
-from tests.simulator.lab.cases import FW, SA, A, mixed_plan
+from tests.simulator.lab.cases import FW, REPLYING, SA, A, mixed_plan
 
 needs_switch = pytest.mark.usefixtures("open_vswitch")
 WORDS = {"r": "recovered", "u": "unaffected", "l": "lost", "e": "endpoint"}
@@ -76,6 +77,15 @@ def test_packets_pass_their_functions_in_order_on_either_side(mixed):
     for name, passed in rows(carried, "chain", "functions_passed"):
         assert passed == f"{FW} > NAT" + f" > {FW}" * (name == "bare")
     assert set(carried["chain"]) == set(mixed.chains)
+
+
+def test_replies_stop_and_switch_with_their_chains(mixed):
+    table = mixed.outcomes[mixed.outcomes["replies_sent"] > 0]
+    whole = table["replies_delivered"] == table["replies_sent"]
+    assert set(table["chain"]) == set(REPLYING)
+    assert whole[table["outcome"] == "unaffected"].all()
+    assert not whole[table["outcome"] == "lost"].any()
+    assert table["reply_outage_ms"].isna().equals(table["outage_ms"].isna())
 
 
 def test_a_saved_lab_loads_whole_and_has_a_section_of_the_report(mixed, tmp_path):
@@ -158,6 +168,19 @@ def test_edited_rules_lose_the_chains_that_they_break(tmp_path):
     healthy = rows(result.losses, "chain", "functions_passed", kind="none")
     assert healthy == [("bypass", "")]
     assert not result.kept
+
+
+@needs_switch
+def test_replies_that_take_the_other_side_lose_their_chain(tmp_path):
+    plan = diamond(chains=[chain(name, return_mbps=1) for name in ("sound", "astray")])
+    chainproof.export_rules(plan, tmp_path, mode="1:1")
+    primary = re.compile(r"bucket=.*?,(?=bucket=.*chain 2 reply sender)")
+    edit(tmp_path / "node4.groups", lambda line: primary.sub("", line))
+
+    result = chainproof.lab(plan, rules=tmp_path, kinds=[])
+
+    [row] = result.losses.itertuples()
+    assert (row.chain, row.replies_delivered) == ("astray", row.replies_sent)
 
 
 @needs_switch
