@@ -80,7 +80,9 @@ def operators(state: SearchState) -> Sequence[Operator]:
         found += (
             *MOVES,
             Operator("layout", anneal_layout),
-            Operator("smoothing", smooth, weight=SHARED.smoothing_weight),
+            Operator(
+                "smoothing", smooth, weight=SHARED.smoothing_weight, supersedes=MOVES
+            ),
         )
     elif problem.objective == "nodes":
         found.append(Operator("cover", cover, waits=LOOP.solver_wait))

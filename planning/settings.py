@@ -167,9 +167,12 @@ class SharedSettings:
     # Most turns look at a span's best few primaries, with a survey now and then.
     in_play: int = 4
     turns_between_surveys: int = 12
+    # Numbers of sites that differ by less than this share have one search.
+    size_step: float = 0.15
     # The softness of the first and last pass, as a share of the mean reserve.
     softness: tuple[float, float] = (0.25, 0.02)
-    passes: int = 10
+    # It cools several times, each more slowly, so that an early end finds a cold plan.
+    passes: tuple[int, ...] = (5, 10, 20)
     # A plan built this much better is likely to stay ahead once both are smoothed.
     worth_restarting: float = 0.02
     # Smoothing shows no gain until it overtakes the incumbent, and then gains most.

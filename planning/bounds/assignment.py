@@ -58,7 +58,7 @@ class AssignmentCosts:
     ) -> None:
         """`duals` are by node and resource.
 
-        Where shared backups pay a larger part, it is a guide and not a bound.
+        Where shared backups pay 1/k, it bounds only the plans on at most k sites.
         """
         self.router, self.problem, self.budget = router, router.problem, router.budget
         problem = self.problem
@@ -85,7 +85,7 @@ class AssignmentCosts:
         self.options: list[list[Option]] = [[] for _ in self.demands]
         self._asked: dict[tuple[int, frozenset[int]], int] = {}
         self.unhosted: dict[int, Option] = {}
-        self.rounding = float(shares.idle @ least)
+        self.rounding = float(shares.idle(self.trees.paid.sum(axis=1)) @ least)
         # What every plan pays besides, less what link duals earn.
         self.constant = self.rounding + self._route_unhosted() - router.arc_costs.earned
 
@@ -108,6 +108,10 @@ class AssignmentCosts:
                     self.unhosted[demand.index] = Option(cutoff, fit, frozenset())
             total += least
         return total
+
+    @property
+    def has_shared_copies(self) -> bool:
+        return any(f.copies == 2 and f.backup == "shared" for f in self.forms)
 
     def _stop_prices(self, dearer: Floats) -> Floats:
         """What each form pays over the cheapest, by its host; inf if that cannot be."""

@@ -29,7 +29,7 @@ def copies_span_nodes(problem: Problem) -> bool:
     return problem.shared_processing or any(
         median(sizes) * (1 + ROUNDING) < sum(each.takes)
         for each in problem.resources
-        if (sizes := [amount for amount in each.has if amount])
+        if (sizes := [each.has[v] for v in problem.sites if each.has[v]])
     )
 
 

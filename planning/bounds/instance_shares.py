@@ -34,7 +34,7 @@ class InstanceShares:
         parts = np.array([self._parts(form) for form in self.forms])
         parts = parts.reshape(-1, 3, len(self.needed)).swapaxes(0, 1)
         self.total, self.at_host, self.near_host = parts
-        self.idle = self._idle(counts)
+        self._counts = counts
 
     def fit_on(self, nodes: Indices) -> Mask:
         """Whether each set of nodes, in the last axis, has enough of everything."""
@@ -77,12 +77,13 @@ class InstanceShares:
         bound = np.array([problem.hosts[f] == held for f in functions])
         return total, mix * scarce[bound].sum(), mix * scarce[~bound].sum()
 
-    def _idle(self, counts: dict[int, int]) -> Floats:
-        """What instances take beyond the chains' shares, since they come whole."""
+    def idle(self, paid: Floats) -> Floats:
+        """What whole instances take beyond the shares of so many copies of each form."""
         if self.problem.mixed:
             whole = (
-                self._takes[f] * n for f, n in counts.items() if not any(self._each[f])
+                self._takes[f] * n
+                for f, n in self._counts.items()
+                if not any(self._each[f])
             )
             return sum(whole, 0 * self.needed)
-        copies = [1 + (d.copies == 2 and d.backup == "dedicated") for d in self.forms]
-        return np.maximum(0.0, self.needed - np.array(copies) @ self.total)
+        return np.maximum(0.0, self.needed - paid @ self.total)

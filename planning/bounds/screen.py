@@ -76,6 +76,8 @@ def resource_fault(problem: Problem) -> str | None:
                     f"{each.name}: {name} takes {each.takes[f] * each.unit:g}, and no "
                     f"node has over {largest * each.unit:g}"
                 )
+        if not hosts:
+            return f"cores: no node can run {name}"
         if count > (most := hosts * problem.functions[f].most_instances):
             return (
                 f"cores: {name} needs {counted(count, 'instance')}, and max_instances "

@@ -14,14 +14,14 @@ from planning.model.arc_costs import Floats, Indices
 from planning.settings import EMBEDDING, SITES
 
 
-def _sizes(table: AssignmentCosts) -> range:
+def sizes_of(table: AssignmentCosts) -> range:
     """A free site can only help, so where all are free the largest sets will do."""
     least = table.fewest if table.site_prices.any() else max(table.fewest, table.most)
     return range(least, table.most + 1)
 
 
 def can_list(table: AssignmentCosts) -> bool:
-    sets = {size: math.comb(len(table.sites), size) for size in _sizes(table)}
+    sets = {size: math.comb(len(table.sites), size) for size in sizes_of(table)}
     floors = sum(size * number for size, number in sets.items()) * table.trees.sides
     return sum(sets.values()) == 1 or (
         sum(sets.values()) <= SITES.most_sets
@@ -52,7 +52,7 @@ class Listing:
     def __init__(self, floors: SiteFloors) -> None:
         self.floors, table = floors, floors.table
         self._heap: list[tuple[float, Sites]] = []
-        for size in _sizes(table):
+        for size in sizes_of(table):
             listed = list(combinations(range(len(table.sites)), size))
             sets = np.array(listed, np.intp).reshape(len(listed), size)
             sets = sets[table.shares.fit_on(table.sites[sets])]

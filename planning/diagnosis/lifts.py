@@ -86,15 +86,15 @@ def _every_rule(scenario: Scenario) -> Iterator[Rule]:
     says = [f"only {100 * share:g}% may be reserved"] if share < 1 else []
     yield Rule("max_utilisation", partial(_planning, max_utilisation=1), says)
     says = [
+        f"{c.id} sends {c.return_mbps:g} Mbit/s back" for c in chains if c.return_mbps
+    ]
+    yield Rule("return_mbps", partial(_chains, return_mbps=0), says)
+    says = [
         f"{k.id} carries {k.reverse_capacity_mbps:g} Mbit/s from {k.b}"
         for k in scenario.links
         if k.capacity_from(k.b) < k.capacity_mbps
     ]
     yield Rule("reverse_capacity_mbps", _alike_both_ways, says)
-    says = [
-        f"{c.id} sends {c.return_mbps:g} Mbit/s back" for c in chains if c.return_mbps
-    ]
-    yield Rule("return_mbps", partial(_chains, return_mbps=0), says)
     says = [
         f"{n} takes {f.processing_ms:g} ms" for n, f in kinds.items() if f.processing_ms
     ]

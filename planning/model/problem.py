@@ -361,7 +361,7 @@ class Problem:
         """The resources, less any that no mix of instances could use."""
         used = {f for d in self.demands for f in d.functions}
         most = {f: self.functions[f].most_instances for f in used}
-        return [each.usable(most) for each in self.resources]
+        return [each.usable(most, self.hosts) for each in self.resources]
 
     @cached_property
     def least_processing_ms(self) -> list[float]:

@@ -1,7 +1,7 @@
 """What nodes have and instances take: cores, and whatever else a scenario names."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from planning.model.units import EPSILON, counted_in, unit_for
@@ -37,9 +37,14 @@ class Resource(NamedTuple):
             total += self.takes[function] * count
         return total
 
-    def usable(self, most: Mapping[int, float]) -> "Resource":
-        """Less what no mix of up to so many instances of each function could use."""
+    def usable(
+        self, most: Mapping[int, float], hosts: Sequence[Collection[int]]
+    ) -> "Resource":
+        """Less what no mix of up to so many instances, on their hosts, could use."""
         sizes = {self.takes[function] for function in most}
-        size, limit = sizes.pop() if len(sizes) == 1 else 0, self.taken_by(most)
-        whole = (math.floor(x / size + EPSILON) * size if size else x for x in self.has)
-        return self._replace(has=[min(limit, amount) for amount in whole])
+        size, has = sizes.pop() if len(sizes) == 1 else 0, []
+        for v, amount in enumerate(self.has):
+            amount = math.floor(amount / size + EPSILON) * size if size else amount
+            here = {f: count for f, count in most.items() if v in hosts[f]}
+            has.append(min(amount, self.taken_by(here)))
+        return self._replace(has=has)

@@ -21,7 +21,8 @@ class Operator(NamedTuple):
     One with a costly start `waits` until the others have each done so much work. A
     `last_resort` starts at a stall, and the search then lasts as long as it does.
     Its `weight` scales its least share and its patience. One that `proves`
-    a small case in the end may go on longer.
+    a small case in the end may go on longer. The operators that it `supersedes` rest
+    while it is at work, since its next plan would undo theirs.
     """
 
     name: str
@@ -30,6 +31,7 @@ class Operator(NamedTuple):
     last_resort: bool = False
     weight: float = 1.0
     proves: bool = False
+    supersedes: Sequence["Operator"] = ()
 
 
 class _Running:
@@ -102,7 +104,8 @@ class _Loop:
             ready = [each for each in self.running if not each.idle]
             if not any(each.operator.last_resort for each in ready):
                 ready = self._not_stalled(ready)
-            if ready:
+            resting = {op.name for each in ready for op in each.operator.supersedes}
+            if ready := [each for each in ready if each.operator.name not in resting]:
                 self._turn(min(ready, key=lambda each: each.due))
             elif self.reserve:
                 self.running.insert(0, _Running(self.reserve.pop(0), self.state))

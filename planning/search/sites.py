@@ -7,6 +7,7 @@ from dataclasses import replace
 from planning.bounds.assignment import AssignmentCosts
 from planning.bounds.column_generation import ColumnGeneration
 from planning.bounds.counting import copies_span_nodes
+from planning.bounds.shared.by_count import ByCount
 from planning.bounds.site_branching import SiteBranching
 from planning.bounds.site_floors import Sites, as_indices
 from planning.bounds.site_sets import Listing, can_list
@@ -111,7 +112,11 @@ def bound_sites(state: SearchState) -> Steps:
     if not floors.table.demands or state.bound == math.inf:
         return
     yield from price_failures(floors.table)
-    search = Listing(floors) if can_list(floors.table) else SiteBranching(floors)
+    search: Listing | ByCount | SiteBranching
+    if can_list(floors.table):
+        search = Listing(floors)
+    else:
+        search = (ByCount if floors.table.has_shared_copies else SiteBranching)(floors)
     ranked = isinstance(search, Listing) and rank_sets(search)
     for busy in ranked or search.steps():
         state.prove(search.bound)

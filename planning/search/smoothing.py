@@ -106,9 +106,12 @@ def _passes(state: SearchState, placer: Placer) -> Iterator[None]:
     free = (v for v in problem.sites if unlimited and not problem.prices.site[v])
     sites = np.array(sorted(ledger.active().union(free)), np.intp)
     terms = Terms(sites=sites, whole=False, branches=3 * EMBEDDING.branches_a_primary)
-    for share in np.geomspace(*SHARED.softness, SHARED.passes):
+    mean = sum(form.rates[0] ** 2 for form in forms) / sum(f.rates[0] for f in forms)
+    for share in (x for n in SHARED.passes for x in np.geomspace(*SHARED.softness, n)):
         pricer.softness = share * reserves[reserves > 0].mean()
-        for form in placer.rng.sample(forms, len(forms)):
+        # A light chain changes little, so it moves in only some of the passes.
+        due = [d for d in forms if placer.rng.random() ** 2 * mean < d.rates[0]]
+        for form in placer.rng.sample(due, len(due)):
             with Trial(ledger) as trial:
                 pricer.count(form, old := ledger.remove(form), -1)
                 pricer.weigh_failures()

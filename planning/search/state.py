@@ -194,7 +194,7 @@ class SearchState:
     def guide(self) -> AssignmentCosts:
         """The costs that rank sites. Unlike the bound, they charge shared backups."""
         table = self.floors.table
-        if any(form.copies == 2 and form.backup == "shared" for form in table.forms):
+        if table.has_shared_copies:
             return AssignmentCosts(
                 table.router, table.shares, shared_part=SITES.shared_guess
             )

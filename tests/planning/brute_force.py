@@ -1,9 +1,11 @@
 """The optimum by trying every plan, written from the rules and not from the planner."""
 
 import math
+import sys
 from collections import Counter
 from dataclasses import replace
-from itertools import pairwise, product
+from functools import cache, partial
+from itertools import islice, pairwise, product
 from typing import NamedTuple
 
 import networkx as nx
@@ -78,13 +80,12 @@ def stoppers(scenario, scheme, chain, side, segment):
 
 
 def shared_points(scenario, scheme, chain, one, other):
-    return set().union(
-        *(
-            stoppers(scenario, scheme, chain, one, s)
-            & stoppers(scenario, scheme, chain, other, s)
-            for s in range(len(one.paths) if scheme == "virtual-link" else 1)
-        )
-    )
+    return _common(partial(stoppers, scenario, scheme, chain), scheme, one, other)
+
+
+def _common(stopping, scheme, one, other):
+    spans = range(len(one.paths) if scheme == "virtual-link" else 1)
+    return set().union(*(stopping(one, s) & stopping(other, s) for s in spans))
 
 
 def pairs_of(scenario, scheme, chain):
@@ -96,16 +97,16 @@ def pairs_of(scenario, scheme, chain):
 
 def embeddings(scenario, scheme, chain):
     if scheme == "unprotected":
-        return [(side,) for side in sides_of(scenario, chain)]
-    found = []
+        yield from ((side,) for side in sides_of(scenario, chain))
+        return
+    stopping = cache(partial(stoppers, scenario, scheme, chain))
     for one, other in pairs_of(scenario, scheme, chain):
-        shared = shared_points(scenario, scheme, chain, one, other)
+        shared = _common(stopping, scheme, one, other)
         if scenario.planning.rules == "published" and scheme != "virtual-link":
             shared = {point for point in shared if point[0] in ("link", "group")}
             shared |= {a for a, b in zip(one.hosts, other.hosts, strict=True) if a == b}
         if not shared:
-            found.append((one, other))
-    return found
+            yield one, other
 
 
 def scheme_of(scheme, chain):
@@ -295,10 +296,12 @@ def value_of(scenario, scheme, choice):
 
 def choices(scenario, scheme, most=math.inf):
     """Every way to embed all the chains, or None past `most` of them."""
-    options = [
-        [(c, e) for e in embeddings(scenario, scheme, c)] for c in scenario.chains
-    ]
-    return product(*options) if math.prod(map(len, options)) <= most else None
+    options, number = [], 1
+    for chain in scenario.chains:
+        found = embeddings(scenario, scheme, chain)
+        options.append([(chain, e) for e in islice(found, min(most + 1, sys.maxsize))])
+        number *= len(options[-1])
+    return product(*options) if number <= most else None
 
 
 def optimum(scenario, scheme, most=math.inf):

@@ -1,0 +1,54 @@
+"""The bound for shared backups where the sets of sites are too many to price each.
+
+Some failure of one of k active nodes calls up at least 1/k of all the backups on any
+link. So each number of sites has a search of its own, in which backups pay that part.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from planning.bounds.assignment import AssignmentCosts
+from planning.bounds.site_branching import SiteBranching
+from planning.bounds.site_floors import SiteFloors
+from planning.bounds.site_sets import sizes_of
+from planning.settings import SHARED
+
+
+class ByCount:
+    """Best first. The numbers of sites that have no search yet share one bound."""
+
+    def __init__(self, floors: SiteFloors) -> None:
+        self.floors, self.table = floors, floors.table
+        self._searches: dict[SiteBranching, Iterator[bool]] = {}
+        self._sizes = sizes_of(self.table)
+        prices = np.append(0, np.sort(self.table.site_prices)).cumsum()
+        self._least = (prices + self.table.without_sites()).tolist()
+
+    @property
+    def bound(self) -> float:
+        larger = self._least[self._sizes[0]] if self._sizes else math.inf
+        return float(min([larger, *(search.bound for search in self._searches)]))
+
+    def steps(self) -> Iterator[bool]:
+        while (bound := self.bound) < self.floors.cutoff():
+            search = next((s for s in self._searches if s.bound == bound), None)
+            search = search or self._begin()
+            # No plan is built from these floors, which are far from any plan's cost.
+            search.floors.examined |= search.floors.waiting
+            search.floors.waiting.clear()
+            if next(self._searches[search], None) is None and search.bound == bound:
+                return
+            yield True
+
+    def _begin(self) -> SiteBranching:
+        count = math.ceil(SHARED.size_step * self._sizes[0])
+        sizes, self._sizes = self._sizes[:count], self._sizes[count:]
+        router, shares = self.table.router, self.table.shares
+        table = AssignmentCosts(router, shares, shared_part=1 / sizes[-1])
+        table.fewest, table.most = sizes[0], sizes[-1]
+        search = SiteBranching(SiteFloors(table, self.floors.cutoff))
+        search.floors.leanings = self.floors.leanings
+        self._searches[search] = search.steps()
+        return search
