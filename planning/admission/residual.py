@@ -6,9 +6,7 @@ from collections.abc import Collection, Mapping, Set
 from dataclasses import replace
 from functools import cache
 from random import Random
-from typing import Protocol
-
-import numpy as np
+from typing import Any, Protocol, cast
 
 from planning.model.arc_costs import Floats
 from planning.model.demand import Demand
@@ -56,6 +54,8 @@ class View(Protocol):
     def use(self) -> Mapping[str, Floats]: ...
     @property
     def taken(self) -> Mapping[str, Floats]: ...
+    @property
+    def running(self) -> Mapping[int, int]: ...
 
     def objection(
         self, placement: ChainPlan
@@ -85,6 +85,11 @@ class OpenProblem(Problem):
         return counted_in(self.units.time, chain.max_latency_ms)
 
 
+def _listed(row: Floats, unit: float = 1) -> Any:
+    """The row in that unit, to be read as a list. It is copied only to convert it."""
+    return row.data if unit == 1 else (row / unit).tolist()
+
+
 class _Seen(Pool):
     """A pool that reads the simulator's books in the planner's `unit`, or as `idle`."""
 
@@ -93,7 +98,7 @@ class _Seen(Pool):
         self.idle = False
 
     def read(self) -> None:
-        self.total = (self._held.total * (0 if self.idle else 1 / self._unit)).tolist()
+        self.total = _listed(self._held.total, math.inf if self.idle else self._unit)
 
     def cover(self, key: int, trigger: Collection[int]) -> float:
         if self.idle or not self._held.at(key):
@@ -143,7 +148,8 @@ class ResidualNetwork(Ledger):
             "max_utilisation": [x / problem.max_utilisation for x in self.limit],
             None: self.limit,
         }
-        self._unused = {name: np.zeros_like(row) for name, row in view.use.items()}
+        self._empty = self.count, self.present, self.used, self.running
+        self._slots = [_listed(view.use[name]) for name in ("instances", "present")]
 
     def failures(self, trigger: Collection[int]) -> list[Failure]:
         if trigger is not self._named[0]:
@@ -175,19 +181,16 @@ class ResidualNetwork(Ledger):
         idle = self.requests.idle = self.intake.idle = "cores" in lifted
         self.links.idle = "bandwidth" in lifted
         self.links.read()
-        use = self._unused if idle else self.view.use
-        self.count, self.present = (
-            use[x].astype(int).tolist() for x in ("instances", "present")
-        )
-        self.used = [
-            (self.view.taken[each.name] * (0 if idle else 1 / each.unit)).tolist()
-            for each in self.problem.resources
-        ]
-        active = use["instances"].nonzero()[0] // (self.width or 1)
-        widest = next((cause for cause in self._limits if cause in lifted), None)
+        if idle:
+            self.count, self.present, self.used, self.running = self._empty
+        else:
+            taken, resources = self.view.taken, self.problem.resources
+            self.count, self.present = self._slots
+            self.used = [_listed(taken[each.name], each.unit) for each in resources]
+            self.running = cast("Counter[int]", self.view.running)
+        widest = next(filter(lifted.__contains__, self._limits), None)
         self.limit = self._limits[widest].copy()
         self.closed = set()
-        self.running = Counter(active.tolist())
         for failure in () if "failure" in lifted else self.view.down:
             arcs, slots = self._stopped(failure)
             self.closed.update(slots)

@@ -81,7 +81,9 @@ class Placer:
                 once = apart and risk(LINK, arc >> 1) not in form.exempt
                 room = max(0.0, limit[arc] - load[arc]) / rate
                 copies += int(min(room * (1 + ROUNDING), 1 if once else firm))
-            if copies < firm:
+                if copies >= firm:
+                    break
+            else:
                 return False
         return True
 
@@ -243,7 +245,7 @@ class Placer:
     ) -> Iterator[tuple[Path, int, Path]]:
         """For each copy, the site whose detour and price are least together."""
         costs, sites = self.router.arc_costs.seen_by(form), terms.sites
-        walks = costs.distance[form.source, sites] + costs.distance[sites, form.target]
+        walks = (costs.distance[form.source] + costs.distance[:, form.target])[sites]
         best = [(inf, -1)] * form.sides
         for index in walks.argsort(kind="stable").tolist():
             if (walk := form.rates[0] * walks.item(index)) >= best[-1][0]:

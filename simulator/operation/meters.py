@@ -185,12 +185,12 @@ class Meters:
         if self.reserved.scenario.costs:
             cost = sum(map(self._site_prices.__getitem__, running))
             cost += self._arcs @ self._arc_prices + self._cores @ self._core_prices
-        cores, mbps = self._cores.sum(), self._arcs.sum()
+        cores, mbps = sum(self._cores.data), sum(self._arcs.data)
         return [
             len(self._records),
             len(running) - self.replaced_sites,
-            float(cores),
-            float(mbps),
+            cores,
+            mbps,
             float(cost),
         ]
 

@@ -111,6 +111,10 @@ class View(Protocol):
     def taken(self) -> Mapping[str, Vector]:
         """By node, what instances take of each of `scenario.resources`."""
 
+    @property
+    def running(self) -> Mapping[int, int]:
+        """The instances on each node that counts against `max_active_nodes`."""
+
 
 class Policy(Protocol):
     """Places arrivals. One is made for each replication, from its `View`."""

@@ -108,6 +108,10 @@ class AdmissionControl:
     def hours(self) -> float:
         return (self._network.env.now - self._opens) / NS_PER_HOUR
 
+    @property
+    def running(self) -> dict[int, int]:
+        return self._reserved.counted_sites()
+
     def usable_mbps(self, link: str, start: str) -> float:
         return self._reserved.reservable[self._network.wiring.direction(link, start)[0]]
 

@@ -122,9 +122,12 @@ class Reservations:
         self.enter(claim)
         self._kept = {}
 
-    def counted_sites(self) -> list[int]:
-        """The nodes that count against `max_active_nodes`."""
-        return [node for node in self.running if node not in self.retired.values()]
+    def counted_sites(self) -> dict[int, int]:
+        """The instances on each node that counts against `max_active_nodes`."""
+        counted = self.running.copy()
+        for node in self.retired.values():
+            counted.pop(node, None)
+        return counted
 
     def retire(self, host: Failure, node: int) -> None:
         self.retired[host] = node
