@@ -124,3 +124,36 @@ def test_the_higher_priority_is_restored_first(priority, hosts):
     run, _ = scripted(plan, CUT_A, seconds=1000)
 
     assert hosts_of(run) == hosts
+
+
+@pytest.mark.parametrize(
+    ("scenario", "cause"),
+    [
+        (ruled({"rate_mbps": 800}, max_utilisation=0.8), None),
+        (ruled({"rate_mbps": 801}, max_utilisation=0.8), "max_utilisation"),
+        (ruled({"rate_mbps": 1001}, max_utilisation=0.8), "bandwidth"),
+        (ruled({"return_mbps": 60}), None),
+        (ruled({"return_mbps": 60, "avoid": {"nodes": ["C"]}}), "bandwidth"),
+        (ruled({"avoid": {"nodes": ["A"], "links": ["C-T"]}}), "avoid"),
+        (ruled({}, {"hosts": ("C",)}), "hosts"),
+        (ruled({}, {"resources": {"gpu": 1}}), "resources:gpu"),
+        (ruled({"return_mbps": 21}, MEMORY), "resources:memory"),
+        (ruled({"max_latency_ms": 9}, {"processing_ms": 6}), "latency"),
+    ],
+)
+def test_the_default_policy_names_the_rule_that_blocks_an_arrival(scenario, cause):
+    _, measured = scripted(Plan(scheme="end-to-end", scenario=scenario), seconds=9)
+
+    assert measured["services"][""].get(f"blocked:{cause}" if cause else "accepted")
+
+
+def test_an_arrival_is_blocked_for_the_resource_that_others_have_taken():
+    scenario = ruled({}, MEMORY)
+    (visit,) = scenario.arrivals.visits
+    visits = [visit._replace(chain=replace(visit.chain, id=f"v{n}")) for n in range(4)]
+    scenario = replace(scenario, arrivals=replace(scenario.arrivals, visits=visits))
+
+    _, measured = scripted(Plan(scheme="unprotected", scenario=scenario), seconds=9)
+
+    sums = measured["services"][""]
+    assert (sums["accepted"], sums["blocked:resources:memory"]) == (3, 1)
