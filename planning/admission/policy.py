@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Sequence, Set
 from dataclasses import replace
-from functools import cached_property
+from functools import cache
 
 from planning.admission.residual import OpenProblem, ResidualNetwork, View
 from planning.bounds.screen import connected
@@ -36,27 +36,31 @@ class Cheapest:
         costs, budget = ArcCosts.of(self.problem), Budget(Deadline(math.inf))
         self.placer = Placer(self.residual, costs, network.rng, budget)
         self.terms = replace(self.placer.anywhere, branches=EMBEDDING.quick_branches)
+        self._unruled = cache(self._without)
 
     def place(self, chain: Chain) -> ChainPlan | str:
         forms = self._forms(chain)
         answer = self._answer(forms, self._find, CAUSES) if forms else None
         return answer or self._rule_against(chain) or "route"
 
-    @cached_property
-    def _unruled(self) -> "Cheapest":
-        """The policy that may run any function on any node with cores."""
+    def _without(self, keys: Sequence[str]) -> "Cheapest":
+        """The policy for a scenario that lacks these rules."""
         scenario = ruled = self.network.scenario
         for rule in rules_of(ruled):
-            scenario = rule.lift(scenario) if rule.key in RULES else scenario
+            scenario = rule.lift(scenario) if rule.key in keys else scenario
         return self if scenario is ruled else Cheapest(self.network, scenario)
 
     def _rule_against(self, chain: Chain) -> str:
-        """What the simulator holds against a placement that minds none of `RULES`."""
-        other, free = self._unruled, replace(chain, avoid=Avoid())
-        if other is self and free == chain:
-            return ""
-        other.residual.read((*ROOM, *RULES))
-        return other.residual.objected if other._find(other._forms(free)) else ""
+        """The one of `RULES` that keeps the chain out, or else the first of several."""
+        for keys in (*[(key,) for key in RULES], RULES):
+            other = self._unruled(keys)
+            free = replace(chain, avoid=Avoid()) if "avoid" in keys else chain
+            if other is self and free == chain:
+                continue
+            other.residual.read((*ROOM, *keys))
+            if other._find(other._forms(free)):
+                return other.residual.objected
+        return ""
 
     def restore(
         self, chain: Chain, placed: ChainPlan, broken: Set[tuple[int, int]], cut: bool

@@ -284,3 +284,15 @@ def test_verify_passes_under_the_factor_fails_over_it_and_passes_upgraded(seed):
     assert room.factor < growth
     bought = upgraded(room)
     assert chainproof.verify(bought, scenario=scaled(bought, growth)).kept
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_a_plan_within_80_percent_can_grow_by_a_quarter(scheme):
+    data = diamond_data(
+        chains=[chain(return_mbps=300), chain("c2", return_mbps=100)],
+        functions={"FW": {"throughput_mbps": 250}},
+        planning={"max_utilisation": 0.8, "host_on_endpoints": True},
+    )
+    plan = chainproof.plan(chainproof.build_scenario(data["scenario"]), scheme)
+    # The chains' 400 and 200 Mbit/s fill whole instances, of which 200 are usable.
+    assert chainproof.headroom(plan).factor == 1.25

@@ -40,6 +40,7 @@ def seen_by(look, scenario):
     return seen[0]
 
 
+GPU = {"resources": {"gpu": 1}}
 MEMORY = {"resources": {"memory": 32}, "throughput_mbps": 120}
 
 
@@ -50,7 +51,7 @@ MEMORY = {"resources": {"memory": 32}, "throughput_mbps": 120}
         (ruled({"avoid": {"links": ["A-T"]}}), "avoid", "link A-T, but its primary"),
         (ruled({}, {"hosts": ("A",)}), "hosts", "B is not among the hosts of FW"),
         (
-            ruled({}, {"resources": {"gpu": 1}}, backup_capacity="none"),
+            ruled({}, GPU, backup_capacity="none"),
             "resources:gpu",
             "A has too little of gpu ever",
         ),
@@ -136,7 +137,10 @@ def test_the_higher_priority_is_restored_first(priority, hosts):
         (ruled({"return_mbps": 60, "avoid": {"nodes": ["C"]}}), "bandwidth"),
         (ruled({"avoid": {"nodes": ["A"], "links": ["C-T"]}}), "avoid"),
         (ruled({}, {"hosts": ("C",)}), "hosts"),
-        (ruled({}, {"resources": {"gpu": 1}}), "resources:gpu"),
+        (ruled({}, GPU), "resources:gpu"),
+        (ruled({"avoid": {"nodes": ["A"]}}, {"hosts": ("B",)}), "hosts"),
+        (ruled({"avoid": {"nodes": ["A"]}}, GPU), "resources:gpu"),
+        (ruled({}, GPU | {"hosts": ("B", "C")}), "resources:gpu"),
         (ruled({"return_mbps": 21}, MEMORY), "resources:memory"),
         (ruled({"max_latency_ms": 9}, {"processing_ms": 6}), "latency"),
     ],
