@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planning.bounds.conflict_trees import ConflictTrees
+from planning.bounds.counting import firm_sides
 from planning.bounds.instance_shares import InstanceShares
 from planning.bounds.leaves import cheapest_sites
 from planning.embedding.conflict_search import SAME
@@ -81,7 +82,7 @@ class AssignmentCosts:
         )
         # By form, side and resource: what it surely takes at its host.
         self.side_use = shares.at_host[:, None] * (self.trees.paid == 1)[:, :, None]
-        self.least_anywhere = self._disjoint_floors()
+        self.least_anywhere = self._least_anywhere()
         self.options: list[list[Option]] = [[] for _ in self.demands]
         self._asked: dict[tuple[int, frozenset[int]], int] = {}
         self.unhosted: dict[int, Option] = {}
@@ -146,22 +147,37 @@ class AssignmentCosts:
             hazards += exposure.least_path_hazard(*ends)
         return -np.expm1(-hazards) * (1 - ROUNDING) > most_down
 
-    def _disjoint_floors(self) -> Floats:
-        """Suurballe's two paths, at the least rate. Only free sites come near that."""
-        floors = np.zeros(len(self.forms))
-        least = np.full(len(self.demands), np.inf)
-        for f, form in enumerate(() if self.site_prices.any() else self.forms):
-            reachable = self.trees.floors[f, 0].min() < np.inf
-            firm = form.hosts_apart and form.backup == "dedicated"
-            if reachable and firm and LINK in form.risks.apart:
-                ends = form.source, form.target
-                graph = self.router.arc_costs.seen_by(form).weighted
-                paths = graph.disjoint_pair(*ends, NODE in form.risks.apart)
-                floors[f] = min(form.rates) * sum(map(graph.path_delay, paths))
-                floors[f] += 2 * self.stops[f].min()
-                self.budget.spend(len(graph.names) / 2)
-        np.minimum.at(least, self._chain, floors)
+    def _least_anywhere(self) -> Floats:
+        """Floors that hold on any sites, for what one host of a copy cannot show."""
+        least, free = np.full(len(self.demands), np.inf), not self.site_prices.any()
+        for f, form in enumerate(self.forms):
+            walks = self._by_every_host(form)
+            if free and self.trees.floors[f, 0].min() < np.inf:
+                walks = max(walks, self._disjoint_pair(form))
+            stops = (
+                self.stops[f].min() * (self.trees.paid[f] == 1).sum() if walks else 0
+            )
+            least[self._chain[f]] = min(least[self._chain[f]], walks + stops)
         return least
+
+    def _disjoint_pair(self, form: Demand) -> float:
+        """Suurballe's two paths, at the least rate. Only free sites come near that."""
+        apart, firm = form.risks.apart, form.backup == "dedicated"
+        if not (form.hosts_apart and firm and LINK in apart):
+            return 0.0
+        graph = self.router.arc_costs.seen_by(form).weighted
+        self.budget.spend(len(graph.names) / 2)
+        paths = graph.disjoint_pair(form.source, form.target, NODE in apart)
+        return min(form.rates) * sum(map(graph.path_delay, paths))
+
+    def _by_every_host(self, form: Demand) -> float:
+        """The cheapest walks that pass a host of each function, if one may not do."""
+        hosts, functions = self.problem.hosts, list(form.functions)
+        if all(hosts[functions[form.anchor]] <= hosts[f] for f in functions):
+            return 0.0
+        waits = self.router.waits[functions][:, self.sites]
+        stops = Stops(self.sites, np.where(waits < np.inf, 0, waits), waits, form.rates)
+        return firm_sides(form) * self.router.side(form, stops).least
 
     def by_chain(self) -> tuple[Indices, Indices]:
         """The leaves in the order of their chains, and where each chain's begin."""

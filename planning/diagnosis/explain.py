@@ -107,7 +107,9 @@ def cause(problem: Problem, deadline: Deadline) -> str:
         return lack
     keys = listing(dict.fromkeys(rule.key for rule in rules))
     says = "; ".join(listing(rule.says) for rule in rules)
-    return f"{keys}: {says}. With that, {lack.partition(': ')[2] or lack}"
+    if lack == UNTRACED:
+        return f"{keys}: {says}"
+    return f"{keys}: {says}. With that, {lack.partition(': ')[2]}"
 
 
 def _passes_counting(problem: Problem, _: Deadline) -> bool:
