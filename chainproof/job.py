@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from planning.plan import Plan
+from scenarios.collector import collector_paused
 from scenarios.errors import InputError
 from scenarios.model.scenario import Scenario
 from scenarios.model.settings import PLAN_SCHEMES, SCHEMES, Mode, PlanScheme
@@ -48,7 +49,7 @@ def simulate_and_report(
     for plan in plans:
         with stage(f"Simulating {plan.scheme}") as advance:
             results.append(simulate(plan, mode=mode, progress=advance, **sweeping))
-    with stage("Writing the report"):
+    with stage("Writing the report"), collector_paused():
         save_results(results, folder, command=command or None)
         contents = contents_of(results, folder, command=command)
         write_contents(contents, folder)

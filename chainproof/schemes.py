@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from chainproof.watching import StepLog
@@ -15,12 +15,12 @@ from planning.plan import Plan
 from planning.solve import Interrupted, solve
 from scenarios.model.scenario import Scenario
 from scenarios.model.settings import PlanScheme
-from simulator.parallel.workers import run_tasks
+from simulator.parallel.workers import processes, run_tasks
 
 
 def rounds(schemes: int, jobs: int) -> int:
     """How many schemes one process plans, at most."""
-    return math.ceil(schemes / ((os.cpu_count() or 1) if jobs == -1 else jobs))
+    return math.ceil(schemes / processes(jobs))
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,8 @@ def plan_schemes(
     plans = []
     with _stopping(log) if log and apart else nullcontext():
         for plan in filter(None, run_tasks(planner, tasks, jobs=jobs)):
-            plans.append(plan)
+            # A worker sends back a copy of the scenario, and one is enough.
+            plans.append(replace(plan, scenario=scenario))
             planned(plan)
     if not plans:
         raise KeyboardInterrupt

@@ -9,7 +9,12 @@ from planning.plan_file import plan_to_dict
 
 def digest(value: object) -> str:
     """A digest of a JSON value, in which 10 and 10.0 are the same number."""
-    plain = json.loads(json.dumps(value), parse_int=float)
+    return digest_of_json(json.dumps(value))
+
+
+def digest_of_json(text: str | bytes) -> str:
+    """The same, from the value's JSON text."""
+    plain = json.loads(text, parse_int=float)
     return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()[:24]
 
 

@@ -76,7 +76,7 @@ class Run:
         self.results, self.plan, self.mode = results, results.plan, mode
         self.scheme = results.plan.scheme
         self.name = run_name(self.scheme, mode)
-        self.reserved = reserved
+        self.reserved, self.sweep_verdict = reserved, verdict
         self.reserved_mbps, self.cost = reserved.total_mbps, cost
         self.breaches = self.own(verdict.breaches)
         self.not_found = self.own(verdict.not_found)

@@ -31,7 +31,7 @@ from reports.words import (
 from scenarios.files.error_list import counted, joined
 from scenarios.model.settings import MODES
 from simulator.engine.failures import promised_kinds
-from simulator.headroom.measure import headroom_of
+from simulator.headroom.measure import judged_headroom
 
 MODE_MEANINGS = {"1+1": "both sides always send", "1:1": "the backup waits, idle"}
 PROMISED_NAMES = {
@@ -319,7 +319,7 @@ def _has_limits(plan: Plan) -> bool:
 
 def _growth(own: Runs) -> Cell:
     """How far the plan keeps its promise as rates grow, and what fills first."""
-    room = headroom_of(own[0].results)
+    room = judged_headroom(own[0].results, own[0].sweep_verdict)
     if room.status == "broken":
         return Cell("none", "its promise is broken at any rate")
     if (first := room.bottleneck) is None:

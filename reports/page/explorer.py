@@ -17,7 +17,7 @@ from reports.measures.runs import Run
 from reports.measures.weak_points import weak_points
 from reports.page.map_positions import lay_out
 from scenarios.model.scenario import Scenario
-from simulator.sweep.result import QUEUED
+from simulator.sweep.result import EVENTS, QUEUED
 from simulator.verdict.judge import HEALTHY
 
 # What keeps the page small. Counts on the page are always of every row.
@@ -245,12 +245,15 @@ def _timelines(
 ) -> tuple[list[tuple], list[tuple[int, ...]], list[int]]:
     """The distinct steps, the distinct lists of steps, and each outcome's list."""
     wanted = pd.Index(outcomes["failure"] * len(chains) + outcomes["place"])
-    events = run.own(run.results.events)
-    keys = events["failure"] * len(chains) + chains.get_indexer(
-        pd.Index(events["chain"])
-    )
+    # The log may have millions of rows, so only those that are shown are unpacked.
+    log = run.results.packed_events
+    own = np.flatnonzero(log["mode"] == run.mode)
+    names = pd.Categorical(log["chain"])[own]
+    places = chains.get_indexer(names.categories)[names.codes]
+    keys = log["failure"].to_numpy()[own].astype(int) * len(chains) + places
     owners = wanted.get_indexer(pd.Index(keys))
-    events = events.loc[owners >= 0, ["span", "time_ms", "event", "side"]]
+    fields = {name: EVENTS[name] for name in ("span", "time_ms", "event", "side")}
+    events = log.iloc[own[owners >= 0]][list(fields)].astype(fields)
     events = events.assign(time_ms=_as_shown(events["time_ms"]))
     codes = events.groupby(list(events.columns), sort=False).ngroup()
     logs: list[list[int]] = [[] for _ in wanted]

@@ -102,7 +102,15 @@ def headroom_of(results: Results, *, growth: float | None = None) -> Headroom:
     So it leaves out how the wait in queues grows with the rates.
     """
     _check(results.plan, growth)
-    peaks, verdict = Peaks(results), judge(results)
+    return judged_headroom(results, judge(results), growth)
+
+
+@collector_paused()
+def judged_headroom(
+    results: Results, verdict: Verdict, growth: float | None = None
+) -> Headroom:
+    """The same, for a caller that has the sweep's verdict already."""
+    peaks = Peaks(results)
     lasting = _beside_overloads(verdict, peaks)
     limits = sorted(_limit_rows(peaks), key=lambda row: row[2])
     return Headroom(

@@ -7,13 +7,14 @@ So the peaks are added up here, from the sweep's own routes and its log of switc
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from planning.plan import Failure
-from scenarios.model.settings import SCHEMES
+from scenarios.model.settings import SCHEMES, Recovery
 from simulator.engine.failures import are_promised, protection
 from simulator.engine.wiring import Wiring
 from simulator.sweep.result import Results
@@ -30,7 +31,10 @@ class Peaks:
     """
 
     def __init__(self, results: Results) -> None:
-        self.wiring = wiring = Wiring(results.plan)
+        # Loads need no layout of the sides for probes, which is half of the work.
+        plan, scenario = results.plan, results.plan.scenario
+        unprobed = replace(scenario, recovery=Recovery())
+        self.wiring = wiring = Wiring(replace(plan, scenario=unprobed))
         self._results = results
         routes = [r for span in wiring.spans for r in (span.primary, span.backup)]
         self._uses = sparse.csr_array(
@@ -92,12 +96,12 @@ class Peaks:
 
         Their three rows are the backup side, and the times of switch and revert.
         """
-        failures, log = self._results.failures, self._results.events
+        failures, log = self._results.failures, self._results.packed_events
         tried = failures[(failures["mode"] == mode) & failures["promised"]]
         if sending[1::2].all():
             return
-        log = log[log["event"].isin(["switch", "revert"])]
-        log = log[(log["mode"] == mode) & log["failure"].isin(tried["failure"])]
+        log = log[log["event"].isin(["switch", "revert"]) & (log["mode"] == mode)]
+        log = log[log["failure"].isin(tried["failure"])]
         if log.empty:
             return
         spans = pd.MultiIndex.from_tuples(
@@ -125,7 +129,18 @@ class Peaks:
         """
         backups, switched_ms, reverted_ms = moves[0].astype(int), moves[1], moves[2]
         rise = self._load(backups[switched_ms < repair_ms]) - self._load(silenced)
-        for until_ms in np.unique(reverted_ms[reverted_ms > repair_ms]):
-            away = backups[(switched_ms < until_ms) & (reverted_ms >= until_ms)]
-            rise = np.maximum(rise, self._load(away) - self._load(away - 1))
-        return rise
+        # A row for each time of reverting. A span's load moves in one, and back in one.
+        times_ms = np.unique(reverted_ms[reverted_ms > repair_ms])
+        left, back = np.searchsorted(times_ms, (switched_ms, reverted_ms), "right")
+        changes = sparse.csr_array(
+            (
+                np.repeat([1.0, -1.0, -1.0, 1.0], len(backups)),
+                (
+                    np.r_[left, left, back, back],
+                    np.tile(np.r_[backups, backups - 1], 2),
+                ),
+            ),
+            shape=(len(times_ms) + 1, self._uses.shape[0]),
+        )
+        away = (changes @ self._uses).toarray()[:-1].cumsum(axis=0)
+        return np.maximum(rise, away.max(axis=0, initial=-math.inf))

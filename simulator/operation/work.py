@@ -1,6 +1,5 @@
 """How long a run will take, known roughly before it starts."""
 
-import os
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -12,6 +11,7 @@ from simulator.engine.clock import HOURS_PER_YEAR
 from simulator.engine.failures import modes_of
 from simulator.engine.lifetimes import lifetimes
 from simulator.operation.wiring import possible_failures
+from simulator.parallel.workers import processes
 
 # Seconds of one core, to a factor of about four on networks of 4 to 50 nodes. A
 # failure costs more for each chain in service, and ten times that with restoration.
@@ -90,8 +90,8 @@ def checked_work(
             seconds += arrivals * ARRIVAL_S + failures * failure_s
             all_arrivals += arrivals
             all_failures += failures
-    present = os.cpu_count() or 1
-    cores = 1 if scheduler else present if jobs == -1 else min(max(jobs, 1), present)
+    asked = processes(jobs)
+    cores = 1 if scheduler or asked == 1 else min(asked, processes(-1))
     work = Work(all_arrivals, all_failures, seconds / cores, cores)
     if work.seconds > MOST_DAYS * _UNITS["days"] and not scheduler:
         raise InputError(

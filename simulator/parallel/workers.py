@@ -1,5 +1,7 @@
 """An ordered, resumable map over tasks: in this process, on many cores or on Dask."""
 
+import gc
+import math
 import os
 import pickle
 import threading
@@ -29,6 +31,17 @@ WORKER_TIMEOUT_S = 60
 _worker = threading.local()
 
 
+def processes(jobs: int) -> int:
+    """How many local processes `jobs` asks for; -1 is every core that may be used."""
+    if jobs == -1:
+        from joblib import cpu_count  # It heeds affinity and a container's quota.
+
+        return int(cpu_count())
+    if jobs < 1:
+        raise InputError(f"jobs: give 1 or more, or -1 for every core, not {jobs}.")
+    return jobs
+
+
 def run_tasks(
     function: Callable[[Task], Result],
     tasks: Sequence[Task],
@@ -50,8 +63,7 @@ def run_tasks(
     tasks. Results must then be JSON values or numeric arrays, and tuples come back
     as lists. The caller deletes the file once the results are safe.
     """
-    if jobs < 1 and jobs != -1:
-        raise InputError(f"jobs: give 1 or more, or -1 for every core, not {jobs}.")
+    jobs = processes(jobs)
     if checkpoint is not None and not run_id:
         raise ValueError("a checkpoint needs a run_id")
     with ExitStack() as stack:
@@ -89,7 +101,10 @@ def _call(pickled: bytes, index: int, task: object) -> tuple[int, Any]:
     """Run one task in a worker, unpickling the function only when it is new."""
     known, function = getattr(_worker, "cached", (None, None))
     _worker.cached = (None, None)  # A call that raises may leave its cache unsound.
-    if function is None or known != pickled:
+    if function is not None and known != pickled:
+        function = None
+        gc.collect()  # Its cache may be large, and a network is full of cycles.
+    if function is None:
         function = pickle.loads(pickled)
     result = function(task)
     _worker.cached = (pickled, function)
@@ -97,9 +112,21 @@ def _call(pickled: bytes, index: int, task: object) -> tuple[int, Any]:
 
 
 def _call_for(parent: int, pickled: bytes, index: int, task: object) -> tuple[int, Any]:
-    if os.getpid() != parent and os.name == "posix":
-        _die_with(parent)
+    if os.getpid() != parent:
+        _keep_cache()
+        if os.name == "posix":
+            _die_with(parent)
     return _call(pickled, index, task)
+
+
+def _keep_cache() -> None:
+    """Loky takes a worker that has grown by 300 MB for a leak, and starts another.
+
+    That one would build the same cache again. Loky has no public setting for this.
+    """
+    from joblib.externals.loky import process_executor
+
+    process_executor._MAX_MEMORY_LEAK_SIZE = math.inf
 
 
 @cache
@@ -115,12 +142,12 @@ def _die_with(parent: int) -> None:
 
 
 def _on_cores(pickled: bytes, todo: Mapping[int, Any], jobs: int) -> Finished:
-    from joblib import Parallel, cpu_count, delayed
+    from joblib import Parallel, delayed
     from joblib.externals.loky.process_executor import TerminatedWorkerError
 
     # Loky starts fresh interpreters: a forked child hangs after a threaded solve.
     pool = Parallel(
-        n_jobs=min(cpu_count() if jobs == -1 else jobs, len(todo)),
+        n_jobs=min(jobs, len(todo)),
         backend="loky",
         batch_size=1,
         return_as="generator_unordered",

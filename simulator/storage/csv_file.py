@@ -1,7 +1,8 @@
 """Tables as CSV files, in which text stays text in spreadsheets and when read back."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,8 @@ from scenarios.errors import InputError
 from scenarios.files.atomic import replacing
 from scenarios.files.csv_text import FORMULA_STARTS, text_cell
 
-ROWS_AT_ONCE = 50_000
+ROWS_AT_ONCE = 100_000
+MOST_JOINED = 4096  # Neighbouring columns with no more pairs of values are joined.
 # From 3.1 pandas reads floats exactly by default, and deprecates the option.
 _PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
 _EXACT_FLOATS: dict = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
@@ -29,20 +31,31 @@ def write_rows(frames: Sequence[pd.DataFrame], path: Path) -> None:
     """Write like frames as one table, for callers that rename files themselves."""
     with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
         file.write(",".join(_cell(str(name)) for name in frames[0].columns) + "\n")
+        cell = lru_cache(ROWS_AT_ONCE, typed=True)(_cell)
         for frame in frames:
             for start in range(0, len(frame), ROWS_AT_ONCE):
-                part = frame.iloc[start : start + ROWS_AT_ONCE]
-                rows = zip(*(_cells(column) for _, column in part.items()), strict=True)
-                file.write("\n".join(map(",".join, rows)) + "\n")
+                file.write(_lines(frame.iloc[start : start + ROWS_AT_ONCE], cell))
 
 
-def _cells(column: pd.Series) -> list[str]:
-    # Values repeat a great deal, so formatting each once beats `to_csv` severalfold.
-    codes, values = pd.factorize(column)
-    floats = column.dtype == float
-    cells = _floats(values.to_numpy()) if floats else map(_cell, values.tolist())
-    # A missing value has the code -1.
-    return np.array([*cells, ""], dtype=object)[codes].tolist()
+def _lines(frame: pd.DataFrame, cell: Callable[[Any], str]) -> str:
+    """Values repeat a great deal, so formatting each once beats `to_csv` manyfold."""
+    pieces: list[tuple[np.ndarray, np.ndarray]] = []  # Each row's code, and the texts.
+    for number, (_, column) in enumerate(frame.items(), 1):
+        codes, values = pd.factorize(column)
+        floats = column.dtype == float
+        cells = _floats(values.to_numpy()) if floats else map(cell, values.tolist())
+        # A missing value has the code -1.
+        texts = np.array([*cells, ""], dtype=object)
+        texts += "," if number < frame.shape[1] else "\n"
+        if pieces and len(pieces[-1][1]) * len(texts) <= MOST_JOINED:
+            earlier, before = pieces.pop()
+            codes = earlier % len(before) * len(texts) + codes % len(texts)
+            texts = np.add.outer(before, texts).ravel()
+        pieces.append((codes, texts))
+    rows = np.empty((len(frame), len(pieces)), dtype=object)
+    for place, (codes, texts) in enumerate(pieces):
+        rows[:, place] = texts[codes]
+    return "".join(rows.ravel().tolist())
 
 
 def _floats(values: np.ndarray) -> list[str]:

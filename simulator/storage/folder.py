@@ -25,7 +25,7 @@ from scenarios.model.scenario import Scenario
 from scenarios.model.settings import PLAN_SCHEMES, PlanScheme
 from scenarios.schema.dump import scenario_to_dict
 from scenarios.version import VERSION
-from simulator.fingerprint import digest
+from simulator.fingerprint import digest, digest_of_json
 from simulator.storage.csv_file import read_csv, write_rows
 from simulator.sweep.result import Columns, table
 
@@ -104,7 +104,7 @@ def plan_file(folder: Path, scheme: str) -> Path:
 def saved_digest(folder: Path, scheme: str) -> str | None:
     """The digest of the folder's plan for a scheme, if it has one that can be read."""
     with suppress(OSError, ValueError, RecursionError):
-        return digest(json.loads(plan_file(folder, scheme).read_bytes()))
+        return digest_of_json(plan_file(folder, scheme).read_bytes())
     return None
 
 
@@ -233,14 +233,22 @@ def write_part(folder: Path, part: Part, entries: Sequence[Entry]) -> None:
             else:
                 scratch = renames.enter_context(replacing(plan_file(folder, scheme)))
                 save_plan(plan, scratch)
-                digests[scheme] = digest(json.loads(scratch.read_bytes()))
+                digests[scheme] = digest_of_json(scratch.read_bytes())
         for name, columns in part.tables.items():
             frames = [entry.tables[name] for entry in entries] or [table(columns)]
             path = part.file(folder, name)
             scratch = renames.enter_context(replacing(path))
             write_rows(_alike(frames), scratch)
             checksums[path.name] = checksum(scratch)
-        listed = [_listed(entry, digests[entry.plan.scheme]) for entry in entries]
+        # The plans of one run share their scenario, which is slow to digest if large.
+        distinct = {id(entry.plan.scenario): entry.plan for entry in entries}
+        scenarios = {key: scenario_digest(plan) for key, plan in distinct.items()}
+        listed = [
+            _listed(
+                entry, digests[entry.plan.scheme], scenarios[id(entry.plan.scenario)]
+            )
+            for entry in entries
+        ]
         data = {"format": FORMAT, "version": VERSION, "entries": listed}
         text = json.dumps(data | {"checksums": checksums}, indent=1) + "\n"
         manifest = renames.enter_context(replacing(part.manifest(folder)))
@@ -267,12 +275,12 @@ def scenario_digest(plan: Plan) -> str:
     return digest(scenario_to_dict(plan.scenario))
 
 
-def _listed(entry: Entry, plan_digest: str | None) -> dict[str, Any]:
+def _listed(entry: Entry, plan_digest: str | None, scenario: str) -> dict[str, Any]:
     return {
         "scheme": entry.plan.scheme,
         **({"label": entry.label} if entry.label else {}),
         "plan": plan_digest,
-        "scenario": scenario_digest(entry.plan),
+        "scenario": scenario,
         "settings": entry.settings,
         "rows": {name: len(frame) for name, frame in entry.tables.items()},
     }

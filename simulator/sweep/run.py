@@ -1,8 +1,8 @@
 """The sweep: each failure in turn, from a healthy network, in each mode."""
 
 import math
-from collections.abc import Collection, Sequence
-from functools import cached_property
+from collections.abc import Collection, Iterable, Sequence
+from functools import cache, cached_property
 from itertools import compress
 from pathlib import Path
 from typing import Any
@@ -31,10 +31,12 @@ from simulator.fingerprint import run_id
 from simulator.parallel.workers import Progress, run_tasks
 from simulator.sweep.gather import Gathered, Growing
 from simulator.sweep.result import Results, table, tables_of
-from simulator.sweep.tabulate import Tabulator
+from simulator.sweep.tabulate import Tabulator, chains_table
 from simulator.sweep.trial import BATCH_LAYOUT, Batch, Bench
 
 TRIALS_PER_TASK = 64
+# A trial of a large plan is long, so its tasks are smaller, and workers end together.
+FEWEST_TRIALS, CHAIN_TRIALS_PER_TASK = 8, 100_000
 MANY_ROWS = 100_000
 MAX_PAIR_ROWS = 20_000_000
 Task = tuple[str, int, Sequence[Trial]]
@@ -80,8 +82,7 @@ def simulate(
             settings["sample"] = sample
         _check_size(sweeper, modes, settings.get("sample"))
         trials += pairs(len(singles), sample, seed)
-    starts = range(0, len(trials), TRIALS_PER_TASK)
-    tasks = [(m, at, trials[at : at + TRIALS_PER_TASK]) for m in modes for at in starts]
+    tasks = _tasks(modes, trials, len(plan.chains))
     batches = run_tasks(
         sweeper,
         tasks,
@@ -93,11 +94,7 @@ def simulate(
         else "",
         progress=progress,
     )
-    log = Growing()
-    by_mode = {each: Gathered(log) for each in modes}
-    for (each, *_), batch in zip(tasks, batches, strict=True):
-        by_mode[each].add(batch)
-    tables: dict = _tabulate(sweeper, trials, by_mode)
+    tables: dict = _tabulate(sweeper, trials, modes, zip(tasks, batches, strict=True))
     return Results(plan=plan, modes=modes, **tables, **settings)
 
 
@@ -142,14 +139,33 @@ class Sweeper:
         return bench.take()
 
 
+def _tasks(modes: Sequence[str], trials: list[Trial], chains: int) -> list[Task]:
+    by_size = max(FEWEST_TRIALS, CHAIN_TRIALS_PER_TASK // max(1, chains))
+    size = min(TRIALS_PER_TASK, by_size)
+    starts = range(0, len(trials), size)
+    return [(mode, at, trials[at : at + size]) for mode in modes for at in starts]
+
+
 def _tabulate(
-    sweeper: Sweeper, trials: list[Trial], by_mode: dict[str, Gathered]
+    sweeper: Sweeper,
+    trials: list[Trial],
+    modes: Sequence[str],
+    batches: Iterable[tuple[Task, Batch]],
 ) -> dict[str, pd.DataFrame]:
-    analysis, parts = Analysis(sweeper.plan), []
+    analysis, log, parts = Analysis(sweeper.plan), Growing(), []
+    by_mode = {mode: Gathered(log) for mode in modes}
+
+    @cache
+    def chains(mode: str) -> pd.DataFrame:
+        return chains_table(sweeper.bench(mode).network, mode, analysis)
+
+    for (mode, *_), batch in batches:
+        by_mode[mode].add(batch)
+        chains(mode)  # Now, while any workers are busy, and not once they are idle.
     for mode, own in by_mode.items():
         network = sweeper.bench(mode).network
         tabulator = Tabulator(network, mode, sweeper.singles, trials, own)
-        parts.append(tabulator.tables(sweeper.repair_ns, analysis))
+        parts.append(tabulator.tables(sweeper.repair_ns, chains(mode)))
     tables = {
         name: _stacked([part.pop(name) for part in parts]) for name in list(parts[0])
     }

@@ -52,6 +52,15 @@ def _packed(names: Sequence[str], picks: Any = slice(None)) -> Any:
     return pd.Categorical.from_codes(codes[picks], dtype=kind, validate=False)
 
 
+def chains_table(network: Network, mode: str, analysis: Analysis) -> pd.DataFrame:
+    """The one table that needs no trial, only a network that is healthy."""
+    wiring = network.wiring
+    parts = chain_rows(network), level_rows(analysis, network), queue_rows(network)
+    run = (wiring.plan.scheme, mode)
+    rows = [(*run, *a, *b, *c) for a, b, c in zip(*parts, strict=True)]
+    return results.table(results.tables_of(wiring.scenario)["chains"], rows)
+
+
 class Tabulator:
     """Builds one mode's tables. Failure -1, the last of each list, is the kind none."""
 
@@ -94,10 +103,9 @@ class Tabulator:
         )
 
     def tables(
-        self, repair_ns: Sequence[int], analysis: Analysis
+        self, repair_ns: Sequence[int], chains: pd.DataFrame
     ) -> dict[str, pd.DataFrame]:
-        """All but `events`."""
-        chains = self._chains(analysis)
+        """All but `events`. `chains` is from `chains_table`."""
         return {
             "outcomes": self._outcomes(chains),
             "violations": self._violations(),
@@ -126,17 +134,6 @@ class Tabulator:
             **data,
         }
         return pd.DataFrame({name: named[name] for name in columns}, copy=False)
-
-    def _chains(self, analysis: Analysis) -> pd.DataFrame:
-        run = (self.network.wiring.plan.scheme, self.mode)
-        network = self.network
-        parts = (
-            chain_rows(network),
-            level_rows(analysis, network),
-            queue_rows(network),
-        )
-        rows = [(*run, *a, *b, *c) for a, b, c in zip(*parts, strict=True)]
-        return results.table(self.columns["chains"], rows)
 
     def _outcomes(self, chains: pd.DataFrame) -> pd.DataFrame:
         failure, index, outcome, outage_ms, *rest = self.measured
