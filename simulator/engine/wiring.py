@@ -133,6 +133,7 @@ class Wiring:
         self._stations: dict[tuple[str, str, bool], _Station] = {}
         self._hops = self._index_hops()
         self._steps: dict[int, tuple[Step, ...]] = {}
+        self._layouts: dict[object, tuple[tuple[Step, ...], Layout]] = {}
         self._exact = _Rounded(_quantum(plan, more_mbps))
         self.spans = [
             SpanWiring(index, *span)
@@ -209,8 +210,8 @@ class Wiring:
             processing_ms += own_ms
             if wakes_ns[on_site] > wake_ns:
                 wake_ns = wakes_ns[on_site]
-        broken_by, recovery = frozenset(causes), self.scenario.recovery
-        steps = self._steps_of(legs, requests, on_site) if recovery.probes else ()
+        broken_by = frozenset(causes)
+        steps, layout = self._laid_out(legs, requests, on_site)
         return Route(
             resources=tuple(uses),
             packed=array("d", [number for use in uses.items() for number in use]),
@@ -222,8 +223,22 @@ class Wiring:
             broken_by=self._shared.setdefault(broken_by, broken_by),
             queues=tuple(passed) if self.scenario.queues else (),
             steps=steps,
-            layout=lay_out(steps) if recovery.probes else _NO_LAYOUT,
+            layout=layout,
         )
+
+    def _laid_out(
+        self, legs: Sequence[_Leg], requests: Sequence[int], on_site: bool
+    ) -> tuple[tuple[Step, ...], Layout]:
+        """Many chains have the same lone segment or function, and share its layout."""
+        if not self.scenario.recovery.probes:
+            return (), _NO_LAYOUT
+        if legs and requests:
+            return (steps := self._steps_of(legs, requests, on_site)), lay_out(steps)
+        key = legs[0][:2] if legs else requests[0]
+        if key not in self._layouts:
+            steps = self._steps_of(legs, requests, on_site)
+            self._layouts[key] = steps, lay_out(steps)
+        return self._layouts[key]
 
     def _steps_of(
         self, legs: Sequence[_Leg], requests: Sequence[int], on_site: bool

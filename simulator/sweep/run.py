@@ -1,5 +1,6 @@
 """The sweep: each failure in turn, from a healthy network, in each mode."""
 
+import gc
 import math
 from collections.abc import Collection, Iterable, Sequence
 from functools import cache, cached_property
@@ -110,8 +111,10 @@ def simulate_to_verify(
 class Sweeper:
     """Runs tasks of trials, building each mode's network once in each process."""
 
-    def __init__(self, plan: Plan, singles: Sequence[Failure]) -> None:
-        self.plan, self.singles = plan, singles
+    def __init__(
+        self, plan: Plan, singles: Sequence[Failure], in_worker: bool = False
+    ) -> None:
+        self.plan, self.singles, self._in_worker = plan, singles, in_worker
         self.repair_ns = [
             max(1, round(lifetime.repair_hours * NS_PER_HOUR))
             for lifetime in lifetimes(plan.scenario, singles)
@@ -119,7 +122,7 @@ class Sweeper:
         self._benches: dict[str, Bench] = {}
 
     def __reduce__(self) -> tuple:
-        return Sweeper, (self.plan, self.singles)
+        return Sweeper, (self.plan, self.singles, True)
 
     @cached_property
     def wiring(self) -> Wiring:
@@ -128,6 +131,11 @@ class Sweeper:
     def bench(self, mode: str) -> Bench:
         if mode not in self._benches:
             self._benches[mode] = Bench(Network(self.wiring, mode))
+            if self._in_worker:
+                # This makes it all old, so the collector does not search it three times
+                # over between tasks. The worker collects it when its work changes.
+                gc.freeze()
+                gc.unfreeze()
         return self._benches[mode]
 
     @collector_paused()

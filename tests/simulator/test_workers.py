@@ -5,11 +5,13 @@ import signal
 import socket
 import subprocess
 import sys
+import time
 from functools import partial
 
 import numpy as np
 import pytest
 
+from chainproof.schemes import rounds
 from scenarios.errors import InputError
 from simulator.availability.years import simulate_years
 from simulator.parallel import workers
@@ -102,6 +104,29 @@ def test_a_killed_sweep_resumes_with_nothing_lost(tmp_path, alone):
 def test_two_processes_give_the_same_results(alone):
     assert_same(simulate(tangled(), depth=2, jobs=2), alone[0])
     assert_same(simulate_years(tangled(), years=30, jobs=2), alone[1])
+
+
+class Hoarder:
+    """Fills a cache at its second task, and waits for the pool to check its memory."""
+
+    calls = 0
+
+    def __call__(self, _):
+        self.calls += 1
+        if self.calls == 2:
+            self.cache = b"x" * 500_000_000
+            time.sleep(1.1)
+        return os.getpid()
+
+
+def test_a_worker_with_a_large_cache_is_kept():
+    assert len(set(run_tasks(Hoarder(), range(8), jobs=2))) <= 2
+
+
+@pytest.mark.parametrize("jobs", [0, -2])
+def test_jobs_are_checked_before_schemes_are_shared_out(jobs):
+    with pytest.raises(InputError, match="jobs: give 1 or more"):
+        rounds(4, jobs)
 
 
 def test_a_dask_cluster_gives_the_same_results_though_a_worker_is_killed(alone):
