@@ -6,11 +6,13 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
 import pytest
 
+from chainproof import job
 from chainproof.schemes import rounds
 from scenarios.errors import InputError
 from simulator.availability.years import simulate_years
@@ -18,7 +20,7 @@ from simulator.parallel import workers
 from simulator.parallel.workers import run_tasks
 from simulator.sweep.run import simulate
 from tests.paths import ROOT
-from tests.simulator.cases import careless_plan
+from tests.simulator.cases import VIA_A, careless_plan, diamond
 from tests.simulator.test_store import assert_same
 
 KILLED_RUN = """
@@ -104,6 +106,15 @@ def test_a_killed_sweep_resumes_with_nothing_lost(tmp_path, alone):
 def test_two_processes_give_the_same_results(alone):
     assert_same(simulate(tangled(), depth=2, jobs=2), alone[0])
     assert_same(simulate_years(tangled(), years=30, jobs=2), alone[1])
+
+
+def test_schemes_swept_side_by_side_give_the_same_results_in_their_order():
+    schemes = ("end-to-end", "virtual-node", "virtual-link")
+    plans = [diamond("unprotected", sides=[(VIA_A, None)])]
+    plans += [careless_plan(1, scheme) for scheme in schemes]
+    swept = job._sweeps(plans, lambda _: nullcontext(), jobs=2, mode="1:1")
+    for plan, results in zip(plans, swept, strict=True):
+        assert_same(results, simulate(plan, mode="1:1"))
 
 
 class Hoarder:
