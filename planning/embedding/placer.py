@@ -261,19 +261,18 @@ class Placer:
     ) -> Iterator[tuple[Path, int, Path]]:
         """Suurballe's two paths, as far as each has a site with room."""
         costs, free = self.router.arc_costs.seen_by(form), set(terms.sites.tolist())
-        graph = costs.weighted
+        graph, running = costs.weighted, self.ledger.running
         if costs.distance[form.source, form.target] == inf:
             return
         for path in graph.disjoint_pair(form.source, form.target, True):
             nodes = [form.source, *(graph.head[arc] for arc in path)]
             # A site that runs already may need no new instance; the rest are alike.
             places = [at for at, v in enumerate(nodes) if v in free]
-            running = [at for at in places if nodes[at] in self.ledger.running]
-            least, at = min(
-                ((price(nodes[at]), at) for at in running), default=(inf, 0)
-            )
-            if least == inf:
-                at = next((at for at in places if price(nodes[at]) < inf), -1)
+            least, at = inf, -1
+            for place in sorted(places, key=lambda k: nodes[k] not in running):
+                if not least or (at >= 0 and nodes[place] not in running):
+                    break
+                least, at = min((least, at), (price(nodes[place]), place))
             if at >= 0:
                 free.remove(nodes[at])
                 yield path[:at], nodes[at], path[at:]

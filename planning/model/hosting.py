@@ -64,31 +64,30 @@ class Hosting:
         self.every = tuple(range(len(demand.functions)))
         self._is_full = reserves and len(ledger.running) >= ledger.most_nodes
         self._size = self.problem.size_factor(demand) * reserves
-        self._known: dict[tuple[int, tuple[float, ...]], Need] = {}
+        self._known: dict[tuple[int, int, float], Need] = {}
         self._needs: dict[tuple[int, ...], list[Need]] = {}
         self._slack: dict[tuple[int, int], float] = {}
 
     def _need(self, positions: tuple[int, ...]) -> list[Need]:
         if positions not in self._needs:
-            asked: dict[int, list[float]] = {}
+            functions, rates = self.demand.functions, self.demand.rates
+            asked: dict[int, tuple[int, int, float]] = {}
             for p in positions:
-                asked.setdefault(self.demand.functions[p], []).append(
-                    self.demand.rates[p]
-                )
+                f, requests, rate = asked.get(functions[p]) or (functions[p], 0, 0.0)
+                asked[f] = f, requests + 1, rate + rates[p]
+            known = self._known.get
             self._needs[positions] = [
-                self._sized(f, tuple(r)) for f, r in asked.items()
+                known(x) or self._sized(x) for x in asked.values()
             ]
         return self._needs[positions]
 
-    def _sized(self, function: int, rates: tuple[float, ...]) -> Need:
-        if known := self._known.get((function, rates)):
-            return known
+    def _sized(self, asked: tuple[int, int, float]) -> Need:
+        function, requests, rate = asked
         kind = self.problem.functions[function]
-        by_count = len(rates) / (kind.max_requests or math.inf)
-        part = max(by_count, sum(rates) / (kind.throughput_mbps or math.inf))
-        cores = kind.cores * self._size
-        need = Need(function, len(rates), sum(rates), cores, part * self.reserves, {})
-        return self._known.setdefault((function, rates), need)
+        by_count = requests / (kind.max_requests or math.inf)
+        part = max(by_count, rate / (kind.throughput_mbps or math.inf)) * self.reserves
+        self._known[asked] = need = Need(*asked, kind.cores * self._size, part, {})
+        return need
 
     def _more(self, need: Need, v: int) -> float:
         """The instances that the node would have to start; inf if it may not."""
