@@ -17,7 +17,7 @@ from planning.search.protection import PROTECTION, settle
 from planning.search.sites import SITE_OPERATORS, first_plan, has_floors
 from planning.search.smoothing import smooth
 from planning.search.state import SearchState
-from planning.settings import EXACT, LOOP, SHARED, TIME
+from planning.settings import EXACT, LOOP, TIME, WEIGHTS
 from scenarios.collector import collector_paused
 
 ILP = (Operator("ilp", plain_ilp),)
@@ -73,16 +73,17 @@ def operators(state: SearchState) -> Sequence[Operator]:
     problem = state.problem
     found = [Operator("packing", pack)]
     if has_floors(state):
-        # Among equals the sites are nearly fixed, and the bound matters less.
+        waits = WEIGHTS.tied_sites_wait_a_chain * len(problem.demands)
+        later = (
+            op._replace(weight=WEIGHTS.tied_sites, waits=waits) for op in SITE_OPERATORS
+        )
         tied = problem.objective != problem.scenario.planning.objective
-        found += (op._replace(weight=0.25) if tied else op for op in SITE_OPERATORS)
+        found += later if tied else SITE_OPERATORS
     if problem.priced:
         found += (
             *MOVES,
             Operator("layout", anneal_layout),
-            Operator(
-                "smoothing", smooth, weight=SHARED.smoothing_weight, supersedes=MOVES
-            ),
+            Operator("smoothing", smooth, weight=WEIGHTS.smoothing, supersedes=MOVES),
         )
     elif problem.objective == "nodes":
         found.append(Operator("cover", cover, waits=LOOP.solver_wait))

@@ -39,6 +39,23 @@ class LoopSettings:
 
 
 @dataclass(frozen=True)
+class WeightSettings:
+    """Each scales an operator's least share and its patience; the usual is 1."""
+
+    # Choosing sites and smoothing show no gain for long, and then gain most.
+    sites: float = 4.0
+    smoothing: float = 4.0
+    # Small moves gain at once or not at all, and those picked blindly seldom do.
+    each_chain: float = 0.5
+    thin_instance: float = 0.4
+    other_moves: float = 0.15
+    # Among equals the sites are nearly fixed, so they get little, and only after
+    # about one move for each chain.
+    tied_sites: float = 0.25
+    tied_sites_wait_a_chain: float = 500
+
+
+@dataclass(frozen=True)
 class TimeSettings:
     # Kept back for starting Python and for checking and saving the plan: a fixed time,
     # one for each chain, and a share.
@@ -175,8 +192,6 @@ class SharedSettings:
     passes: tuple[int, ...] = (5, 10, 20)
     # A plan built this much better is likely to stay ahead once both are smoothed.
     worth_restarting: float = 0.02
-    # Smoothing shows no gain until it overtakes the incumbent, and then gains most.
-    smoothing_weight: float = 4.0
 
 
 @dataclass(frozen=True)
@@ -235,6 +250,9 @@ class MendSettings:
     most_work: float = 600_000
     # A small model may take this share of the time, to prove the moves the fewest.
     exact_share: float = 0.5
+    # Choosing whom to evict, or planning afresh, must leave time to place the chains.
+    evicting_share: float = 0.3
+    afresh_share: float = 0.7
 
 
 @dataclass(frozen=True)
@@ -252,6 +270,9 @@ class ExactSettings:
     # One ILP for each set of sites pays while they are few, at so much work a variable.
     most_sets: int = 100
     work_a_variable: float = 30
+    # The share of the time left that one set may take, and each half of relax and fix.
+    set_share: float = 0.25
+    relax_share: float = 0.4
     # Bandwidth's part in an objective that it is only to steer.
     tie_weight: float = 0.01
     # CP-SAT's first effort, in its own units, and the work that one unit is worth.
@@ -261,7 +282,7 @@ class ExactSettings:
     probing_effort: float = 1.0
 
 
-LOOP, TIME = LoopSettings(), TimeSettings()
+LOOP, WEIGHTS, TIME = LoopSettings(), WeightSettings(), TimeSettings()
 EMBEDDING, NEGOTIATION = EmbeddingSettings(), NegotiationSettings()
 SITES, LAGRANGIAN = SiteSettings(), LagrangianSettings()
 COLUMNS, SHARED = ColumnSettings(), SharedSettings()

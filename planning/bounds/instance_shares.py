@@ -78,7 +78,7 @@ class InstanceShares:
         return total, mix * scarce[bound].sum(), mix * scarce[~bound].sum()
 
     def idle(self, paid: Floats) -> Floats:
-        """What whole instances take beyond the shares of so many copies of each form."""
+        """What whole instances take beyond the shares of `paid` copies of each form."""
         if self.problem.mixed:
             whole = (
                 self._takes[f] * n

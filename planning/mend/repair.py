@@ -45,7 +45,7 @@ class Repair:
         if not self._hold_together(lean):
             from planning.mend.crowding import fewest_evicted
 
-            deadline = self.state.budget.deadline.share(0.3)
+            deadline = self.state.budget.deadline.share(MEND.evicting_share)
             evicted, least = fewest_evicted(ledger, lean, deadline)
             ledger.restore(Solution())
             for index in sorted(lean, key=lambda index: index in evicted):

@@ -196,7 +196,7 @@ class _Mending:
     def _afresh(self) -> None:
         """With no room to be made, give something up or plan anew; then put back."""
         state, end = self.state, self.state.budget.deadline
-        state.budget.deadline = end.share(0.7)
+        state.budget.deadline = end.share(MEND.afresh_share)
         if state.problem.partial:
             with suppress(OutOfTime):
                 list(settle(state, state.placer(state.fullest)))

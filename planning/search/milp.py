@@ -89,13 +89,18 @@ def relax_and_fix(state: SearchState) -> Steps:
             model, problem.minimising("bandwidth").prices
         )
     with model.split_chains():
-        answer = solve_milp(model.lp, "HiGHS", deadline.share(0.4), state.seed)
+        answer = solve_milp(
+            model.lp, "HiGHS", deadline.share(EXACT.relax_share), state.seed
+        )
     if problem.objective == "bandwidth":
         state.prove(answer.bound)
     if answer.values:
         for count in model.instances.values():
             count.upBound = round(answer.values[count.name])
-        _offer(state, minimise(model, None, deadline.share(0.4), state.seed)[0])
+        _offer(
+            state,
+            minimise(model, None, deadline.share(EXACT.relax_share), state.seed)[0],
+        )
     yield True
 
 

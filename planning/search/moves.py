@@ -7,7 +7,7 @@ from planning.search import destroy
 from planning.search.loop import Operator, Steps
 from planning.search.neighbourhood import Neighbourhood
 from planning.search.state import SearchState
-from planning.settings import NEIGHBOURHOOD
+from planning.settings import NEIGHBOURHOOD, WEIGHTS
 
 
 def each_chain(state: SearchState) -> Steps:
@@ -75,9 +75,9 @@ def random_chains(state: SearchState) -> Steps:
 
 
 MOVES = (
-    Operator("each chain", each_chain, weight=0.5),
-    Operator("thin instance", thin_instance, weight=0.4),
-    Operator("full link", full_link, weight=0.15),
-    Operator("random chains", random_chains, weight=0.15),
-    Operator("close node", close_node, weight=0.15),
+    Operator("each chain", each_chain, weight=WEIGHTS.each_chain),
+    Operator("thin instance", thin_instance, weight=WEIGHTS.thin_instance),
+    Operator("full link", full_link, weight=WEIGHTS.other_moves),
+    Operator("random chains", random_chains, weight=WEIGHTS.other_moves),
+    Operator("close node", close_node, weight=WEIGHTS.other_moves),
 )

@@ -19,7 +19,7 @@ from planning.search.loop import Operator, Steps
 from planning.search.milp import solve_on, suits_one_set
 from planning.search.state import SearchState
 from planning.search.swapping import best_near, one_more
-from planning.settings import EMBEDDING, SITES
+from planning.settings import EMBEDDING, EXACT, SITES, WEIGHTS
 
 
 def has_floors(state: SearchState) -> bool:
@@ -167,9 +167,10 @@ def _examine(state: SearchState, sites: Sites) -> Generator[bool, None, float]:
     """Try a plan on the set, and return a floor on all of its plans."""
     floors, chosen = state.floors, as_indices(sites)
     table, guide = floors.table, state.guide
-    if floors.highest(sites)[0] < state.cutoff():
-        enough = state.cutoff() if guide is table else math.inf
-        guide.refine(chosen, EMBEDDING.thorough_branches, enough)
+    if (floor := floors.highest(sites)[0]) >= state.cutoff():
+        return floor
+    enough = state.cutoff() if guide is table else math.inf
+    guide.refine(chosen, EMBEDDING.thorough_branches, enough)
     if (floor := floors.highest(sites)[0]) >= state.cutoff():
         return floor
     fits, columns = guide.fits(chosen), ColumnGeneration(table, chosen)
@@ -181,13 +182,15 @@ def _examine(state: SearchState, sites: Sites) -> Generator[bool, None, float]:
     else:
         yield from build(state, guide, chosen, fits)
     if floor < state.cutoff() and suits_one_set(state, floor):
-        floor = max(floor, solve_on(state, table.sites[chosen].tolist(), share=0.25))
+        floor = max(
+            floor, solve_on(state, table.sites[chosen].tolist(), EXACT.set_share)
+        )
     return floor
 
 
-BOUND_SITES = Operator("bound sites", bound_sites, weight=4, proves=True)
+BOUND_SITES = Operator("bound sites", bound_sites, weight=WEIGHTS.sites, proves=True)
 SITE_OPERATORS = (
-    Operator("plan on sites", plan_on_sites, weight=4, proves=True),
+    Operator("plan on sites", plan_on_sites, weight=WEIGHTS.sites, proves=True),
     BOUND_SITES,
     Operator("swap sites", swap_sites),
 )
