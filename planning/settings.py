@@ -32,7 +32,7 @@ class LoopSettings:
     patience_a_variable: float = 200
     # Some operators take long turns, and one in vain says little.
     least_turns: int = 5
-    usual_gap: float = 0.003
+    usual_gap: float = 0.002
     patience_range: tuple[float, float] = (0.25, 8.0)
     # Importing a solver takes about this much, so the search has it first.
     solver_wait: float = 25_000

@@ -64,9 +64,7 @@ def build(
         if not placed and (state.best or not together):
             return
         yield True
-    state.offer(ledger)
-    if not ledger.waiting() and (standing := ledger.standing()).beats(state.built[0]):
-        state.built = standing, ledger.snapshot()
+    state.offer_built(ledger)
 
 
 def first_plan(state: SearchState) -> Steps:
@@ -177,7 +175,7 @@ def _examine(state: SearchState, sites: Sites) -> Generator[bool, None, float]:
     if _shares_out(state) and columns.overloads(fits):
         yield from columns.steps(fits, state.cutoff())
         floors.add(table := columns.cut(table.value(chosen), state.cutoff()))
-        if (floor := floors.highest(sites)[0]) < state.cutoff():
+        if (floor := max(floor, columns.bound)) < state.cutoff():
             yield from build(state, table, chosen, columns.rounded(), together=True)
     else:
         yield from build(state, guide, chosen, fits)

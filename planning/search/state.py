@@ -69,7 +69,7 @@ class SearchState:
         self.bound = 0.0
         # A bound on the objective that leaves the sites' own prices out.
         self.without_sites = 0.0
-        # The best plan as it was built, before any operator improved it.
+        # The most promising plan as it was built, before any operator improved it.
         self.built: tuple[Standing, Solution] = Standing(), Solution()
         # Why there is no plan, where that is known: without a proof, and with one.
         self.obstacle: str | None = None
@@ -143,6 +143,22 @@ class SearchState:
         if ledger.keeps_limits():
             self._keep(ledger, standing)
         return self.standing is standing
+
+    def offer_built(self, ledger: Ledger) -> None:
+        """Moves go on from the most promising plan, even if it is not yet the best.
+
+        They stop most idle instances, so its cores count only where they are dearer.
+        """
+        self.offer(ledger)
+        prices, standing = self.problem.prices, ledger.standing()
+        idle = (
+            min(prices.core) * sum(ledger.used[0]) * (self.guide is self.floors.table)
+        )
+        promise = standing._replace(value=standing.value - idle)
+        if not standing.left_out and promise.beats(self.built[0]):
+            self.built = promise, ledger.snapshot()
+            if idle and self.best is not None and ledger.keeps_limits():
+                self.neighbourhood().start_from(self.built[1])
 
     def _keep(self, ledger: Ledger, standing: Standing) -> None:
         self.best, self.standing = ledger.snapshot(), standing
