@@ -10,6 +10,7 @@ import pandas as pd
 from planning.plan import Plan
 from simulator.engine.failures import promised_kinds, single_failures
 from simulator.engine.loads import LATENCY_TOLERANCE_MS
+from simulator.engine.sites import shortages
 from simulator.notebook import html_tables
 from simulator.sweep.result import Columns, Results, table
 from simulator.verdict.rules import off_its_hosts, on_what_it_avoids
@@ -35,14 +36,15 @@ BREACHES: Columns = {
 # A declared miss of a target that is met has the kind `miss`, and the target's name.
 NOT_FOUND: Columns = {"mode": str, "kind": str, "element": str, "chain": str}
 
+# The cause and the words for each `resource_type`: place, load, capacity, resource.
 OVERLOADS = {
     "link": ("link-overload", "link {} carries {} Mbit/s, over its capacity of {}"),
     "function": ("function-overload", "{} has {} requests, but its instances serve {}"),
     "standby": ("function-overload", "{} has {} requests, but the standbys serve {}"),
-    "throughput": ("function-overload", "{} is {} Mbit/s, but the instances take {}"),
-    "cores": ("cores", "{} is {}, over the node's {}"),
-    "resource": ("rule", "The instances take {1} of {0}, but the node has {2}"),
-    "instances": ("instances", "{} is {}, over the limit of {}"),
+    "throughput": ("function-overload", "{} gets {} Mbit/s, over its throughput of {}"),
+    "cores": ("cores", "node {} needs {} cores for its instances, but has {}"),
+    "resource": ("rule", "Node {0} needs {1} {3} for its instances, but has {2}"),
+    "instances": ("instances", "{} has {} instances, over the limit of {}"),
 }
 
 
@@ -133,14 +135,14 @@ def judge(results: Results, *, beyond: bool = False) -> Verdict:
     plan, failures = results.plan, results.failures
     judged = failures if beyond else failures[failures["promised"]]
     numbers = [HEALTHY, *judged["failure"].unique()]
-    outcomes = results.outcomes
+    outcomes, violations = results.outcomes, results.violations
     asked = beyond and not results.promised_only
     if not asked and (judged["depth"] == 1).all():
         outcomes = outcomes[outcomes["promised"]]
     findings = [
         *_healthy_findings(results),
         *_missed_availability(results.chains),
-        *_overloads(results.violations[results.violations["failure"].isin(numbers)]),
+        *_overloads(plan, violations[violations["failure"].isin(numbers)]),
         *_chain_findings(plan, outcomes),
     ]
     findings.sort(key=lambda found: (results.modes.index(found.mode), found.failure))
@@ -226,10 +228,13 @@ def _over(ms: float, limit_ms: float) -> str:
     return next((t for t in texts if float(t.replace(",", "")) > limit_ms), texts[-1])
 
 
-def _overloads(violations: pd.DataFrame) -> Iterator[_Finding]:
+def _overloads(plan: Plan, violations: pd.DataFrame) -> Iterator[_Finding]:
+    sites = {short.name: (short.node, short.resource) for short in shortages(plan)}
     for row in _rows(violations):
         cause, template = OVERLOADS[row.resource_type]
-        clause = template.format(row.resource, figure(row.load), figure(row.capacity))
+        label = row.resource.removesuffix(f":{row.resource_type}")
+        place, lacking = sites.get(row.resource, (label, ""))
+        clause = template.format(place, figure(row.load), figure(row.capacity), lacking)
         yield _Finding(
             row.mode, row.failure, cause, clause, "", row.resource, row.promised
         )

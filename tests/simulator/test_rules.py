@@ -135,9 +135,9 @@ def test_an_overload_serves_higher_priorities_first(priorities, delivered_mbps):
     ("standbys", "memory", "found"),
     [
         ("free", 32, []),
-        ("counted", 63, ["The instances take 64 of A:memory_gb, but the node has 63."]),
+        ("counted", 63, ["Node A needs 64 memory_gb for its instances, but has 63."]),
         ("counted", "unlimited", []),
-        ("free", None, ["The instances take 32 of A:memory_gb, but the node has 0."]),
+        ("free", None, ["Node A needs 32 memory_gb for its instances, but has 0."]),
     ],
 )
 def test_instances_and_counted_standbys_must_fit_a_nodes_resources(

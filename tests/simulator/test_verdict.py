@@ -96,6 +96,10 @@ def test_the_healthy_state_is_judged_even_with_no_promise():
         ("instances", "", "FW@A:instances"),
         ("cores", "", "A:cores"),
     ]
+    assert list(breaches["sentence"])[2:] == [
+        "With nothing failed, FW@A has 2 instances, over the limit of 1.",
+        "With nothing failed, node A needs 12 cores for its instances, but has 10.",
+    ]
 
 
 def test_virtual_link_promises_groups_of_links_alone():
