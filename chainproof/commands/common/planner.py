@@ -19,7 +19,7 @@ from scenarios.model.scenario import Scenario
 from scenarios.model.settings import PLAN_SCHEMES
 
 SCENARIO_HELP = "a scenario file, a network file, nsfnet or topohub:NAME"
-PRESET_S_PER_CHAIN = 0.007
+PRESET_S_PER_CHAIN = 0.005
 
 
 class _Chosen(argparse.Action):
