@@ -2,6 +2,7 @@
 
     python -m benchmarks.costs stored             the cases in benchmarks/cases/operator
     python -m benchmarks.costs variants           compression, shared backups, levels
+    python -m benchmarks.costs rules              germany50 under an operator's rules
     python -m benchmarks.costs fresh --seed 2     other SNDlib networks, sites and mixes
     python -m benchmarks.costs frontiers FOLDER   published least bandwidths
     python -m benchmarks.costs brain              `run --preset operator`
@@ -141,6 +142,19 @@ def variant_rows(only: str) -> Iterator[Row]:
             met,
         )
         yield _years_row(plan)
+
+
+def rule_rows() -> Iterator[Row]:
+    for scheme in chainproof.SCHEMES:
+        plan, said, met = planned(_case("germany50-rules"), 60, "--scheme", scheme)
+        factor = chainproof.headroom(plan).factor if plan.found else 0
+        met = met and (plan.gap or 0) <= 0.03 and chainproof.verify(plan).kept
+        yield (
+            f"germany50-rules, {scheme}",
+            f"{said}; headroom {factor:.4f}",
+            "gap 3% in 60 s; headroom 1.25",
+            met and factor >= 1.25 * (1 - 1e-9),
+        )
 
 
 def _years_row(plan: Plan) -> Row:
@@ -290,7 +304,16 @@ def main() -> int:
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument(
-        "part", choices=("stored", "variants", "fresh", "frontiers", "brain", "changes")
+        "part",
+        choices=(
+            "stored",
+            "variants",
+            "rules",
+            "fresh",
+            "frontiers",
+            "brain",
+            "changes",
+        ),
     )
     parser.add_argument(
         "folder", nargs="?", type=Path, help="has frontiers.csv and its scenarios"
@@ -307,6 +330,7 @@ def main() -> int:
     parts = {
         "stored": lambda: stored_rows(args.only),
         "variants": lambda: variant_rows(args.only),
+        "rules": rule_rows,
         "fresh": lambda: fresh_rows(args.seed, args.networks),
         "frontiers": lambda: frontier_rows(args.folder),
         "brain": brain_rows,

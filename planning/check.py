@@ -287,14 +287,18 @@ class Audit:
         scenario, ends_host = self.scenario, self.scenario.planning.host_on_endpoints
         for function, host in zip(chain.functions, copy.hosts, strict=True):
             node, kind = scenario.node_by_id[host], scenario.function(function)
-            small = any(
-                node.has(name) * (1 + TOLERANCE) < kind.takes(name)
+            short = [
+                name
                 for name in scenario.resources
-            )
+                if node.has(name) * (1 + TOLERANCE) < kind.takes(name)
+            ]
             if host in (chain.source, chain.target) and not ends_host:
                 yield f"{host} may not host {function}: it is the chain's end point"
-            elif not node.cores or small or not kind.may_run_on(host):
-                yield f"{host} may not host {function}"
+            elif not kind.may_run_on(host):
+                yield f"{host} may not host {function}: it is not among its hosts"
+            elif short or not node.cores:
+                lacks = short[0] if short else "cores"
+                yield f"{host} may not host {function}, for want of {lacks}"
         stops = (chain.source, *copy.hosts, chain.target)
         for segment, path in enumerate(copy.segments):
             visited = [stops[segment]]
@@ -322,8 +326,10 @@ class Audit:
             return
         shared = self.single_points(chain, routed)
         if partial:
-            if shared != routed.single_points:
-                yield "its single points of failure are not the ones listed"
+            for kind, element in sorted({*shared} ^ {*routed.single_points}):
+                listed = (kind, element) in routed.single_points
+                fact = "is listed, but is no" if listed else "is an unlisted"
+                yield f"{kind} {element} {fact} single point of failure"
         elif backup is None:
             yield "no backup"
         else:

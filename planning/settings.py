@@ -59,7 +59,7 @@ class WeightSettings:
 class TimeSettings:
     # Kept back for starting Python and for checking and saving the plan: a fixed time,
     # one for each chain, and a share.
-    finish_s: float = 0.25
+    finish_s: float = 0.5
     finish_s_a_chain: float = 1e-3
     finish_share: float = 0.005
     # Kept back for ties, which get work for each second of the limit: some 5% of it.

@@ -78,6 +78,10 @@ def resource_fault(problem: Problem) -> str | None:
                 )
         if not hosts:
             return f"cores: no node can run {name}"
+        if hosts == 1 and any(
+            d.hosts_apart and f in d.functions for d in problem.demands
+        ):
+            return f"cores: the copies need separate hosts, and only one can run {name}"
         if count > (most := hosts * problem.functions[f].most_instances):
             return (
                 f"cores: {name} needs {counted(count, 'instance')}, and max_instances "

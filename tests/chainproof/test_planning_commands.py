@@ -1,6 +1,7 @@
 """The main job from the command line, as a user meets it."""
 
 import json
+import runpy
 import signal
 import subprocess
 import sys
@@ -56,6 +57,7 @@ def test_run_prices_a_bare_network_and_adds_mixed_for_targets(tmp_path, capsys):
         "costs.currency=EUR",
     ]
     words = [str(RING), "--preset", "operator", *(f"--set={each}" for each in settings)]
+    words.append("--method=heuristic")
     assert main(["run", *words, "--out", str(tmp_path)]) == 0
     assert "Use mixed" in capsys.readouterr().out
     costs = (
@@ -176,12 +178,12 @@ def test_the_trace_has_each_step_of_each_scheme_planned_side_by_side(tmp_path):
         ("how_many_nines", "availability_high"),
     ],
 )
-def test_the_example_scripts_run(tmp_path, script, words):
-    path = ROOT / "scenarios" / "examples" / f"{script}.py"
-    done = subprocess.run(
-        [sys.executable, path], cwd=tmp_path, capture_output=True, text=True
+def test_the_example_scripts_run(tmp_path, monkeypatch, capsys, script, words):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(
+        ROOT / "scenarios" / "examples" / f"{script}.py", run_name="__main__"
     )
-    assert words in done.stdout, done.stderr
+    assert words in capsys.readouterr().out
 
 
 def test_a_solver_that_ignores_the_limit_does_not_hold_up_the_command(tmp_path):

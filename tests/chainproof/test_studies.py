@@ -11,7 +11,7 @@ import chainproof
 from chainproof.cli import main
 from chainproof.studies import runner
 from reports.studies.paper import measures
-from reports.studies.paper.claims import Claim
+from reports.studies.paper.claims import CLAIMS, Claim
 from reports.studies.paper.page import paper_page
 from reports.studies.paper.readings import FACTORS, READINGS, Reading
 from reports.studies.paper.tables import paper_model_sizes
@@ -177,7 +177,9 @@ def kept_table():
     return table.assign(**{name: math.nan for name in MEASURES if name not in table})
 
 
-def test_a_proved_least_bandwidth_decides_the_claims_on_routes():
+def test_a_proved_least_bandwidth_decides_the_claims_on_routes(monkeypatch):
+    on_paths = [claim for claim in CLAIMS if claim.text.startswith("Primary paths")]
+    monkeypatch.setattr("reports.studies.paper.verdicts.CLAIMS", on_paths)
     table = kept_table()
     table = table[table["seed"] <= 2].assign(status="optimal")
     hops = table["study"] == "hops"
@@ -187,7 +189,7 @@ def test_a_proved_least_bandwidth_decides_the_claims_on_routes():
 
     def judged(proved):
         claims = claims_table(table.assign(least_bandwidth_proved=proved))
-        return claims[claims["claim"].str.startswith("Primary paths")]["verdict"].item()
+        return claims["verdict"].item()
 
     assert judged(0) == "not decidable: tied optima"
     assert judged(1) == "not reproduced"

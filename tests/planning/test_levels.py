@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cache
 from itertools import product
 from random import Random
 
@@ -61,11 +62,17 @@ def spans(case, chain, sides):
     return found
 
 
+@cache
+def states_of(count):
+    """Every way for so many elements to be up or down."""
+    return np.arange(2**count)[:, None] >> np.arange(count) & 1 > 0
+
+
 def downtime_and_outage(case, chain, sides):
     parts = spans(case, chain, sides)
     elements = sorted({f for one, other, _ in parts for f in one | other})
     down = np.array([figures(case, f)[0] for f in elements])
-    states = np.arange(2 ** len(elements))[:, None] >> np.arange(len(elements)) & 1 > 0
+    states = states_of(len(elements))
     cut, outages = np.zeros(len(states), bool), {}
     fatal = {f for one, other, _ in parts for f in one & other}
     for one, other, slow in parts:

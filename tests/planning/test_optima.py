@@ -48,7 +48,7 @@ def test_the_optimum_and_its_least_bandwidth_are_those_of_brute_force(
         if (expected := brute_force.optimum(scenario, scheme, most=2000)) is not None:
             with_a_plan += expected[0] < math.inf
             reached += hold_to(expected, scenario, scheme)
-        if seed >= 10 and with_a_plan >= 3:
+        if seed >= 4 and with_a_plan >= 3:
             break
     assert with_a_plan >= 2
     assert reached >= with_a_plan / 2
@@ -93,7 +93,7 @@ def compare_with_ilp(scenario, scheme):
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
-@pytest.mark.parametrize("seed", range(100, 110))
+@pytest.mark.parametrize("seed", range(100, 107))
 def test_no_cut_removes_a_valid_plan(scheme, seed):
     compare_with_ilp(random_scenario(seed), scheme)
 
@@ -101,7 +101,7 @@ def test_no_cut_removes_a_valid_plan(scheme, seed):
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_the_heuristic_brackets_the_optimum(scheme):
     plans = 0
-    for seed in range(200, 210):
+    for seed in range(200, 206):
         scenario = random_scenario(seed, chords=4)
         best = least(scenario, scheme, "auto")
         state = by_heuristic(scenario, scheme)

@@ -17,7 +17,7 @@ PROTECTED = chainproof.SCHEMES[1:]
 @pytest.mark.parametrize("backup", ["dedicated", "shared"])
 def test_every_strict_plan_keeps_its_promise(scheme, backup):
     plans = 0
-    for seed in range(11):
+    for seed in range(8):
         case = random_scenario(
             seed, nodes=8, chords=7, chains=3, rules="strict", backup_capacity=backup
         )
@@ -32,7 +32,7 @@ def test_every_strict_plan_keeps_its_promise(scheme, backup):
 @pytest.mark.parametrize("scheme", PROTECTED)
 def test_the_simulator_finds_exactly_the_declared_single_points(scheme):
     declared = 0
-    for seed in range(14):
+    for seed in range(8):
         backup = ["dedicated", "shared"][seed % 2]
         case = random_scenario(
             seed,

@@ -7,7 +7,8 @@ from itertools import product
 import pytest
 
 import chainproof
-from planning.solve import solve
+from planning.methods import search
+from planning.solve import begin, solve, take_each_alone
 from tests.planning import brute_force
 from tests.planning.networks import random_scenario, scenario, with_rules, with_sizing
 from tests.planning.test_optima import hold_to
@@ -65,6 +66,13 @@ def test_a_new_rule_moves_the_chain_of_a_deployed_plan(rule):
     new = chainproof.mend(old, today)
     assert (new.moves.chains, new.moves.bound) == (("c1",), 1)
     assert new.chains[0].primary.segments[0][0] == "S-B"
+
+
+def test_two_copies_on_the_one_host_allowed_are_the_reason():
+    assert solve(near_and_far(**RULES["hosts"]), "virtual-node").reason == (
+        "Chain c1: hosts: FW runs only on C. "
+        "With that, the copies need separate hosts, and only one can run FW."
+    )
 
 
 def test_a_function_takes_its_own_time_in_place_of_its_hosts():
@@ -177,7 +185,10 @@ def test_the_highest_chain_has_what_brute_force_gives_it_alone():
         top = replace(case.chains[-1], priority=1)
         if brute_force.optimum(replace(case, chains=(top,)), scheme)[0] < math.inf:
             case = replace(case, chains=(*case.chains[:-1], top))
-            plan = solve(case, scheme, method="heuristic")
-            assert (plan.chains[-1].id, plan.chains[-1].single_points) == (top.id, ())
-            crowded += plan.reason is not None
+            state = begin(case, scheme, "heuristic", math.inf, 0, None)
+            take_each_alone(state)
+            state.budget.most_work = state.budget.work + 20_000
+            search(state)
+            assert not state.problem.demands[-1].single_points(state.best.embeddings[3])
+            crowded += any(state.standing.lacking)
     assert crowded >= 2

@@ -15,6 +15,7 @@ from planning.bounds.assignment import AssignmentCosts
 from planning.bounds.column_generation import ColumnGeneration
 from planning.bounds.counting import counting_bound
 from planning.bounds.lagrangian import FREE, Ascent, Multipliers
+from planning.bounds.shared.by_count import ByCount
 from planning.bounds.shared.ranking import price_failures, rank_sets
 from planning.bounds.site_branching import SiteBranching
 from planning.bounds.site_floors import SiteFloors
@@ -26,7 +27,7 @@ from planning.model.arc_costs import ArcCosts
 from planning.model.problem import Problem
 from scenarios.model.settings import SCHEMES
 from tests.planning import brute_force
-from tests.planning.networks import random_scenario, with_rules, with_sizing
+from tests.planning.networks import random_scenario, scenario, with_rules, with_sizing
 
 SLACK = 1 + 1e-9
 
@@ -168,6 +169,30 @@ def test_failure_prices_raise_the_bound_and_never_past_the_optimum(scheme):
         assert after <= min(least.values()) * SLACK, problem.scenario.name
         raised += after > before * 1.001
     assert raised >= 2
+
+
+@pytest.mark.parametrize("scheme", SCHEMES[2:])
+def test_a_part_for_each_number_of_sites_raises_the_bound_and_holds(scheme):
+    raised = 0
+    for problem, least in cases(scheme, backup_capacity="shared", rules="strict"):
+        best = min(least.values())
+        floors = SiteFloors(table_of(problem), lambda best=best: 1.01 * best + 1)
+        bound = finished(ByCount(floors), floors)
+        assert bound <= best * SLACK, problem.scenario.name
+        raised += bound > finished(SiteBranching(floors), floors) * 1.001
+    assert raised >= 2
+
+
+def test_a_walk_is_charged_for_passing_the_host_of_each_function():
+    # NAT is one link past the target and FW one link before the source: 3 + 4 + 3.
+    functions = {"NAT": {"hosts": ["B"]}, "FW": {"hosts": ["A"]}}
+    case = scenario(
+        "A-S S-X X-T T-B",
+        [{"functions": ["NAT", "FW"], "rate_mbps": 1}],
+        functions=functions,
+        planning={"objective": "bandwidth"},
+    )
+    assert table_of(Problem(case, "unprotected")).plain_bound() == pytest.approx(10)
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -192,6 +192,14 @@ def test_a_chain_that_is_impossible_alone_is_found_out():
     assert after(state, "probe").bound == math.inf
 
 
+def test_a_higher_chain_takes_the_room_of_lower_ones():
+    chains = [{"rate_mbps": 1200, "priority": level} for level in (0, 0, 1)]
+    case = scenario(TWO_WAYS, chains, planning={"partial": True})
+    state = starting(case, "end-to-end", ["S A* T|S B* T"] * 2)
+    assert state.standing.lacking == (1, 0, 0, 0)
+    assert after(state, "higher first").standing.lacking[:2] == (0, 0)
+
+
 @pytest.mark.parametrize("name", ["serve all", "protect"])
 def test_protection_is_given_up_to_serve_one_more(name):
     # Each route takes two copies: room for one protected chain and two bare ones.

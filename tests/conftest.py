@@ -1,0 +1,10 @@
+import pytest
+
+from tests.paths import ROOT
+
+
+@pytest.fixture(autouse=True)
+def charts_only_where_they_are_tested(request, monkeypatch):
+    """Drawing takes most of a small report's time, and `tests/reports` covers it."""
+    if not request.path.is_relative_to(ROOT / "tests" / "reports"):
+        monkeypatch.setattr("reports.figures.gallery._recipes", lambda contents: ())
