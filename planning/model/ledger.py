@@ -4,43 +4,13 @@ import math
 from collections import Counter
 from collections.abc import Mapping
 from operator import le, mul, sub, truediv
-from typing import NamedTuple
 
 from planning.model.demand import Demand, Solution
 from planning.model.pool import Pool
 from planning.model.problem import Prices, Problem
 from planning.model.route import Embedding
+from planning.model.standing import Standing
 from planning.model.units import ROUNDING
-
-# Two sums this close are equal.
-TIE = 1e-10
-
-
-class Standing(NamedTuple):
-    """What ranks plans, the weightiest first.
-
-    `lacking` has, for each priority from the highest, the chains left out and then
-    the others' `shortfall`.
-    """
-
-    lacking: tuple[float, ...] = (math.inf, math.inf)
-    value: float = math.inf
-    bandwidth: float = math.inf
-
-    @property
-    def left_out(self) -> float:
-        return sum(self.lacking[::2])
-
-    @property
-    def shortfall(self) -> float:
-        return sum(self.lacking[1::2])
-
-    def beats(self, other: "Standing") -> bool:
-        if self.lacking != other.lacking:
-            return self.lacking < other.lacking
-        if abs(self.value - other.value) > TIE * self.value:
-            return self.value < other.value
-        return self.bandwidth < other.bandwidth * (1 - TIE)
 
 
 class Trial:

@@ -9,7 +9,8 @@ from planning.bounds.counting import instances_needed
 from planning.embedding.placer import Placer
 from planning.embedding.pricing import Terms
 from planning.model.demand import Demand, Solution
-from planning.model.ledger import TIE, Standing, Trial
+from planning.model.ledger import Trial
+from planning.model.standing import TIE, Standing
 
 # Given a move's changes and whether it lowers the objective: whether it may be kept.
 Veto = Callable[[Trial, bool], bool]

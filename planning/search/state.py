@@ -15,8 +15,9 @@ from planning.embedding.router import Router
 from planning.ilp.size import model_size
 from planning.model.arc_costs import ArcCosts
 from planning.model.demand import Fit, Solution
-from planning.model.ledger import Ledger, Standing
+from planning.model.ledger import Ledger
 from planning.model.problem import Problem
+from planning.model.standing import Standing
 from planning.search.neighbourhood import Neighbourhood
 from planning.search.packing import Packing
 from planning.settings import EXACT, SITES
