@@ -93,17 +93,19 @@ class Hosting:
         """The instances that the node would have to start; inf if it may not."""
         ledger, (function, requests, rate, _, part, _) = self.ledger, need
         slot, kind = v * ledger.width + function, self.problem.functions[function]
-        count, needed = ledger.count[slot], 1
-        if slot in self.barred or not (
-            count or self.problem.can_host(self.demand, function, v)
-        ):
+        if slot in self.barred or v not in self.problem.hosts[function]:
             return math.inf
+        needed = 1
         if part:
-            needed = kind.instances_for(
-                ledger.requests.with_added(slot, requests, self.trigger),
-                ledger.intake.with_added(slot, rate, self.trigger),
-            )
-        return math.inf if needed > kind.most_instances else max(0, needed - count)
+            if kind.max_requests:
+                requests = round(
+                    ledger.requests.with_added(slot, requests, self.trigger)
+                )
+            if kind.throughput_mbps:
+                rate = ledger.intake.with_added(slot, rate, self.trigger)
+            needed = kind.instances_for(requests, rate)
+        more = needed - ledger.count[slot]
+        return math.inf if needed > kind.most_instances else max(0, more)
 
     def quote(self, v: int, positions: tuple[int, ...]) -> Quote | None:
         """None if the requests at these positions do not fit the node together."""
