@@ -147,7 +147,7 @@ def variant_rows(only: str) -> Iterator[Row]:
 def rule_rows() -> Iterator[Row]:
     for scheme in chainproof.SCHEMES:
         plan, said, met = planned(_case("germany50-rules"), 60, "--scheme", scheme)
-        factor = chainproof.headroom(plan).factor if plan.found else 0
+        factor = (plan.found and chainproof.headroom(plan).factor) or 0
         met = met and (plan.gap or 0) <= 0.03 and chainproof.verify(plan).kept
         yield (
             f"germany50-rules, {scheme}",
