@@ -210,6 +210,7 @@ def test_long_work_is_announced_before_it_starts(run, monkeypatch):
         chainproof.operate(scenario, "unprotected", hours=1e7)
 
 
+@pytest.mark.charts
 def test_the_report_shows_operation_alone_or_beside_a_sweep(run, tmp_path):
     run(f"{LINE} --out r")
     assert run("report r")[0] == 0

@@ -55,6 +55,7 @@ def test_availability_and_a_drill_open_whole():
         assert_whole(getattr(drill, name), WHOLE / f"drill_{name}.csv")
 
 
+@pytest.mark.charts
 def test_the_report_of_a_saved_folder_leaves_nothing_out(tmp_path, capsys):
     folder = shutil.copytree(WHOLE, tmp_path / "whole")
     assert main(["report", str(folder)]) == 0
@@ -63,6 +64,7 @@ def test_the_report_of_a_saved_folder_leaves_nothing_out(tmp_path, capsys):
     assert all(words in page for words in ("storm", "20 years", "78 pairs"))
 
 
+@pytest.mark.charts
 def test_the_same_commands_write_every_released_column(tmp_path):
     plan, out = str(WHOLE / "plans" / "end-to-end.json"), str(tmp_path)
     assert main(["simulate", plan, "--depth", "2", "--out", out]) == 0

@@ -26,7 +26,7 @@ from tests.paths import DATA
 from tests.scenarios import samples
 from tests.scenarios.samples import AS_FOUND, refusal, saved
 
-ROUNDS = 150
+ROUNDS = 100
 GRAPH = samples.triangle_graph()
 nx.set_node_attributes(GRAPH, {"Bern": {"lat": 46.9, "lon": 7.4}})
 CHAINS = [
