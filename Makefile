@@ -8,7 +8,7 @@ demo: $(VENV)/.installed
 	$(BIN)/chainproof run
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -n 2 --dist worksteal
+	$(BIN)/python -m pytest -n 2
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -79,6 +79,8 @@ class Switch:
         )
         control = f"--unixctl={self.folder}/control"
         self._serve("control", "ovs-vswitchd", self._database, control, *apart)
+        # Its socket opens before it knows this command. A change waits until it does.
+        self.vsctl("set", "Open_vSwitch", ".", "external_ids:owner=chainproof")
         self.appctl("upcall/set-flow-limit", "0")
 
     def stop(self) -> None:
