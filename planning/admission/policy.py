@@ -102,17 +102,15 @@ class Cheapest:
     def _answer(
         self, forms: Sequence[Demand], search: Search, causes: Sequence[str]
     ) -> ChainPlan | str | None:
-        residual, idle = (
-            self.residual,
-            {
-                "max_utilisation": self.problem.max_utilisation == 1,
-                "failure": not self.network.down,
-                "target": not forms[0].has_targets,
-            },
-        )
+        residual = self.residual
+        cannot_block = {
+            "max_utilisation": self.problem.max_utilisation == 1,
+            "failure": not self.network.down,
+            "target": not forms[0].has_targets,
+        }
         for count in range(len(causes) + 1):
             lifted = causes[:count]
-            if lifted and idle.get(lifted[-1]):
+            if lifted and cannot_block.get(lifted[-1]):
                 continue
             residual.read(lifted)
             if search([_unbounded(form, lifted) for form in forms]):

@@ -1,10 +1,10 @@
 """What a plan takes of each resource at each site. Cores are one of them."""
 
 import math
-from collections import defaultdict
 from typing import NamedTuple
 
 from planning.plan import Plan
+from simulator.engine.sites import amounts_taken
 
 
 class Use(NamedTuple):
@@ -27,11 +27,7 @@ class Use(NamedTuple):
 
 def resource_uses(plan: Plan) -> list[Use]:
     """For each active node, the resources that it has or needs."""
-    scenario = plan.scenario
-    needed: defaultdict[tuple[str, str], float] = defaultdict(float)
-    for instance in plan.instances:
-        for resource in scenario.resources:
-            needed[instance.node, resource] += plan.takes(instance, resource)
+    scenario, needed = plan.scenario, amounts_taken(plan)
     active = set(plan.active_nodes)
     uses = (
         Use(node.id, name, round(needed[node.id, name], 9), node.has(name))

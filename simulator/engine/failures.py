@@ -66,16 +66,22 @@ def chosen_kinds(kinds: Collection[str] | None) -> tuple[FailureKind, ...]:
     return tuple(kind for kind in FAILURE_KINDS if kind in kinds)
 
 
+def placed_functions(plan: Plan) -> set[tuple[str, str]]:
+    """Each function and node where the plan has an instance or a request."""
+    placed = {(i.function, i.node) for i in plan.instances if i.count}
+    for chain in plan.chains:
+        functions = plan.scenario.chain_by_id[chain.id].functions
+        for copy in filter(None, (chain.primary, chain.backup)):
+            placed.update(zip(functions, copy.hosts, strict=True))
+    return placed
+
+
 def single_failures(
     plan: Plan, kinds: Collection[FailureKind] = FAILURE_KINDS
 ) -> list[Failure]:
     """Every link, node and group, and each host and function that the plan uses."""
     scenario = plan.scenario
-    placed = {(i.function, i.node) for i in plan.instances if i.count}
-    for chain in plan.chains:
-        functions = scenario.chain_by_id[chain.id].functions
-        for copy in filter(None, (chain.primary, chain.backup)):
-            placed.update(zip(functions, copy.hosts, strict=True))
+    placed = placed_functions(plan)
     order = {node.id: index for index, node in enumerate(scenario.nodes)}
     by_node = sorted(placed, key=lambda pair: (order[pair[1]], pair[0]))
     elements = {

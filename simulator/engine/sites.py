@@ -27,12 +27,17 @@ class Shortage(NamedTuple):
         return "cores" if self.resource == CORES else "resource"
 
 
-def shortages(plan: Plan) -> Iterator[Shortage]:
-    scenario = plan.scenario
-    taken: dict[tuple[str, str], float] = defaultdict(float)
+def amounts_taken(plan: Plan) -> defaultdict[tuple[str, str], float]:
+    """What the instances take, by node and resource."""
+    taken: defaultdict[tuple[str, str], float] = defaultdict(float)
     for instance in plan.instances:
-        for resource in scenario.resources:
+        for resource in plan.scenario.resources:
             taken[instance.node, resource] += plan.takes(instance, resource)
+    return taken
+
+
+def shortages(plan: Plan) -> Iterator[Shortage]:
+    scenario, taken = plan.scenario, amounts_taken(plan)
     for node in scenario.nodes:
         for resource in scenario.resources:
             amount, has = taken[node.id, resource], node.has(resource)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from planning.plan import ChainPlan, Plan
 from scenarios.model.scenario import Chain, Scenario
+from simulator.engine.failures import placed_functions
 
 
 class Trespass(NamedTuple):
@@ -20,14 +21,8 @@ class Trespass(NamedTuple):
 
 def off_its_hosts(plan: Plan) -> Iterator[Trespass]:
     """Each function on a node not among its `hosts`, by an instance or a request."""
-    scenario = plan.scenario
-    places = {(each.function, each.node) for each in plan.instances if each.count}
-    for placed in plan.chains:
-        functions = scenario.chain_by_id[placed.id].functions
-        for copy in filter(None, (placed.primary, placed.backup)):
-            places.update(zip(functions, copy.hosts, strict=True))
-    for name, node in sorted(places):
-        if not scenario.function(name).may_run_on(node):
+    for name, node in sorted(placed_functions(plan)):
+        if not plan.scenario.function(name).may_run_on(node):
             clause = f"Function {name} runs on {node}, which is not among its hosts"
             yield Trespass(clause, resource=f"{name}@{node}")
 
