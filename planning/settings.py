@@ -175,7 +175,9 @@ class ColumnSettings:
 @dataclass(frozen=True)
 class SharedSettings:
     # Failure prices settle in about so many turns.
-    turns: int = 50
+    turns: int = 64
+    # Of the lowest sets, so many and so near, those of one size are tuned at once.
+    batch: int = 80
     overshoot: float = 1.03
     # The bound by hosts holds all distances for each site; that by links lists paths.
     most_nodes: int = 120
@@ -183,15 +185,15 @@ class SharedSettings:
     paths: tuple[int, int] = (10, 200)
     # Most turns look at a span's best few primaries, with a survey now and then.
     in_play: int = 4
-    turns_between_surveys: int = 12
+    turns_between_surveys: int = 16
     # Numbers of sites that differ by less than this share have one search.
     size_step: float = 0.15
     # The softness of the first and last pass, as a share of the mean reserve.
-    softness: tuple[float, float] = (0.25, 0.02)
+    softness: tuple[float, float] = (0.08, 0.015)
     # It cools several times, each more slowly, so that an early end finds a cold plan.
-    passes: tuple[int, ...] = (5, 10, 20)
-    # A plan built this much better is likely to stay ahead once both are smoothed.
-    worth_restarting: float = 0.02
+    passes: tuple[int, ...] = (8, 24)
+    # A plan that is this far behind after one pass may yet end ahead.
+    doubt: float = 0.008
 
 
 @dataclass(frozen=True)

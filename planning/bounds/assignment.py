@@ -114,6 +114,18 @@ class AssignmentCosts:
     def has_shared_copies(self) -> bool:
         return any(f.copies == 2 and f.backup == "shared" for f in self.forms)
 
+    @property
+    def sharing(self) -> list[int]:
+        """The chains whose shared backups can be charged by prices on failures."""
+        problem = self.problem
+        if problem.mixed or problem.published or not any(problem.prices.arc):
+            return []
+        return [
+            c
+            for c, d in enumerate(self.demands)
+            if d.backup == "shared" and d.sides == 2 and not d.extra and len(self.sites)
+        ]
+
     def _stop_prices(self, dearer: Floats) -> Floats:
         """What each form pays over the cheapest, by its host; inf if that cannot be."""
         problem, shares, sites = self.problem, self.shares, self.sites
@@ -216,12 +228,6 @@ class AssignmentCosts:
     def without_sites(self) -> float:
         """A bound on all but the sites' own prices."""
         return self.trusted(self.choose(np.arange(len(self.sites))).prices.sum())
-
-    def primary_floors(self, c: int) -> Floats:
-        """What the primary of a chain with one form pays by way of each site."""
-        form = self.demands[c]
-        out, home = (leg[self.sites] for leg in self.router.legs(form))
-        return form.leg_rates[0] * out + form.leg_rates[1] * home + self.stops[c]
 
     def trusted(self, total: float) -> float:
         """A sum of floors as a bound on the objective, less the arc costs' nudges."""

@@ -9,6 +9,7 @@ one split raises it for many pairs of sites.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -134,9 +135,7 @@ class ConflictTrees:
             self._floors[f, 1:, -1] = np.inf if self._paired[f] else 0
             self.traced[f] = form.sides == 1 or self._paired[f]
             if form.on_site and form.sides == 2:
-                out, home = (leg[self.sites] for leg in self.router.legs(form))
-                walks = self._rates[f, 0] * out + self._rates[f, 1] * home
-                self._floors[f, 0, :-1] = walks + self._stop_prices[f]
+                self._floors[f, 0, :-1] = self._legs(form) + self._stop_prices[f]
             else:
                 searched.append(f)
             self.budget.spend(3)
@@ -146,6 +145,17 @@ class ConflictTrees:
         if len(both):
             self._via[both, 1] = self._via[both, 0]
             self._floors[both, 1] = self._floors[both, 0] * self.paid[both, 1:]
+
+    def _legs(self, form: Demand) -> Floats:
+        return np.asarray(np.dot(form.leg_rates, self.router.legs(form))[self.sites])
+
+    def charge_second_paths(self, part: float) -> None:
+        """Let shared `virtual-link` backups pay a part, which makes floors guesses."""
+        for f, form in enumerate(self.forms):
+            if form.on_site and form.backup == "shared":
+                both = self._legs(replace(form, backup="dedicated"))
+                self._floors[f, 0, :-1] *= 1 - part
+                self._floors[f, 0, :-1] += part * (both + self._stop_prices[f])
 
     def _root_state(self, form: Demand) -> NDArray[np.int8]:
         """A lone side that can afford no single point avoids every risk that it can."""

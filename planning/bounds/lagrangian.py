@@ -52,7 +52,6 @@ class Ascent:
         self.table, self.state, self.bound = table, state, bound
         shares, self.resources, self.tax, self.use = start
         self.shares = shares + LAGRANGIAN.restart * shares.mean(axis=1, keepdims=True)
-        self._barred = np.append(np.where(state == CLOSED, np.inf, 0.0), 0.0)
         self._room = table.shares.has[table.sites]
 
     @property
@@ -68,7 +67,7 @@ class Ascent:
         self.shares /= self.shares.sum(axis=0)
         earned = np.maximum(self._net_prices + self.tax, 0.0) * (self.state == FREE)
         charges = self.shares * np.append(earned, 0.0).astype(np.float32)
-        charges += self._barred.astype(np.float32)
+        charges[:, np.flatnonzero(self.state == CLOSED)] = np.inf
         return charges
 
     def _least_net_price(self, charges: Floats) -> float:

@@ -41,14 +41,6 @@ def cheapest_paths(
     return [*found, (heap[0][0] if heap else math.inf, ())]
 
 
-def leaving_arcs(graph: Graph) -> Indices:
-    """Each node's arcs, repeated to fill a row."""
-    most = max(map(len, graph.out))
-    return np.array(
-        [[out[k % len(out)][0] if out else 0 for k in range(most)] for out in graph.out]
-    )
-
-
 class ManyPaths:
     """Bellman and Ford's algorithm, on a column of arc weights for each search."""
 
@@ -69,11 +61,11 @@ class ManyPaths:
     def distances(self, weights: Floats, starts: Indices) -> Floats:
         """The least weight from each column's start to each node."""
         tail, head = self.graph.tail, self.graph.head
-        table = np.full((self.size, len(starts)), np.inf)
+        table = np.full((self.size, len(starts)), np.inf, weights.dtype)
         table[starts, np.arange(len(starts))] = 0
         if len(starts) < FEW_COLUMNS:
             return self._all_arcs_at_once(weights, table)
-        rows, costs, scratch = list(table), list(weights), np.empty(len(starts))
+        rows, costs, scratch = list(table), list(weights), table[0].copy()
         for order in cycle(self._orders):
             before = table.copy()
             for arc in order:
@@ -97,17 +89,19 @@ class ManyPaths:
     def last_arcs(self, weights: Floats, table: Floats) -> Indices:
         """By node and column: the arc that ends the least path there, or -1."""
         before, after = table[self._tail], table[self._head]
-        arcs, columns = np.nonzero((before + weights == after) & (before < after))
-        via = np.full(table.shape, -1)
+        tight = np.flatnonzero((before + weights == after) & (before < after))
+        via, (arcs, columns) = np.full(table.shape, -1), np.divmod(tight, len(table.T))
         via[self._head[arcs], columns] = arcs
         return via
 
-    def crossings(self, weights: Floats, table: Floats, ends: Indices) -> Floats:
-        """Which arcs each column's path to its end crosses."""
-        crossed, via = np.zeros(weights.shape), self.last_arcs(weights, table)
-        columns, at = np.arange(len(ends)), ends
+    def loads(self, weights: Floats, table: Floats, arriving: Floats) -> Floats:
+        """By arc and column: what the least paths carry, for so much to each node."""
+        loads, via = np.zeros_like(weights), self.last_arcs(weights, table)
+        at, columns = np.nonzero(arriving)
+        rates = arriving[at, columns].astype(loads.dtype)
         while len(columns):
-            arcs = via[at, columns]
-            columns, arcs = columns[arcs >= 0], arcs[arcs >= 0]
-            crossed[arcs, columns], at = 1, self._tail[arcs]
-        return crossed
+            going = (arcs := via[at, columns]) >= 0
+            arcs, columns, rates = arcs[going], columns[going], rates[going]
+            np.add.at(loads, (arcs, columns), rates)
+            at = self._tail[arcs]
+        return loads

@@ -59,47 +59,33 @@ class Listing:
             totals = map(table.trusted, _totals(table, sets).tolist())
             self._heap += zip(totals, map(tuple, sets.tolist()), strict=True)
         heapify(self._heap)
+        # The least floor of the sets that are not offered again.
         self._taken = math.inf
 
     @property
     def bound(self) -> float:
-        return min(self._taken, self.lowest[0])
-
-    @property
-    def lowest(self) -> tuple[float, Sites]:
-        """Of the sets not yet taken."""
-        return self._heap[0] if self._heap else (math.inf, ())
-
-    def raise_lowest(self, floor: float) -> None:
-        heapreplace(self._heap, (max(floor, self._heap[0][0]), self._heap[0][1]))
-
-    def take_lowest(self) -> None:
-        """The set is not offered again, though its floor still counts."""
-        self._taken = min(self._taken, heappop(self._heap)[0])
-
-    def below(self, value: float) -> int:
-        return sum(floor < value for floor, _ in self._heap)
+        return min(self._taken, self._heap[0][0] if self._heap else math.inf)
 
     def steps(self) -> Iterator[bool]:
         """Refine the lowest set. One that stays lowest waits to be examined."""
-        floors = self.floors
-        while (floor := self.lowest[0]) < floors.cutoff():
-            sites = self.lowest[1]
+        floors, heap = self.floors, self._heap
+        while heap and heap[0][0] < floors.cutoff():
+            floor, sites = heap[0]
             if sites in floors.waiting:
                 yield False
                 continue
             value, table = floors.highest(sites)
             if value > floor + 1e-12 * abs(floor):
-                self.raise_lowest(value)
+                heapreplace(heap, (value, sites))
             elif sites in floors.examined:
-                self.take_lowest()
+                self._taken = min(self._taken, heappop(heap)[0])
             else:
-                rival = min([floors.cutoff(), *(other[0] for other in self._heap[1:3])])
+                rival = min([floors.cutoff(), *(other[0] for other in heap[1:3])])
                 enough = min(floors.cutoff(), rival + SITES.overshoot * abs(rival))
                 chosen = as_indices(sites)
                 whole = table.refine(chosen, EMBEDDING.proving_branches, enough)
-                self.raise_lowest(table.value(chosen))
-                if whole and self.lowest[1] == sites:
-                    floors.rivals = self.below(floors.cutoff())
-                    floors.propose(sites, self.lowest[0])
+                heapreplace(heap, (max(floor, table.value(chosen)), sites))
+                if whole and heap[0][1] == sites:
+                    floors.rivals = sum(other[0] < floors.cutoff() for other in heap)
+                    floors.propose(sites, heap[0][0])
             yield True

@@ -58,10 +58,10 @@ class InTurn:
     def _on_hosts(
         self, demand: Demand, hosts: tuple[int, ...], price: float, terms: Terms
     ) -> Found:
-        old, prices = terms.present, [price]
+        old, prices = terms.present or (), [price]
 
         def find(k: int, segment: Demand) -> Embedding | None:
-            present = bare(old[0].paths[k]) if old and old[0].hosts == hosts else None
+            present = bare(*(side.paths[k] for side in old if side.hosts == hosts))
             own = replace(terms, present=present)
             found = self._pair(segment, Stops.none(segment), own)
             prices.append(found.price)
@@ -91,7 +91,10 @@ class InTurn:
         return Way(price + self._stop_price(stops, route.hosts), route)
 
     def _primaries(self, demand: Demand, stops: Stops, terms: Terms) -> Iterator[Way]:
-        """The cheapest; one known to leave a backup room; and some near them."""
+        """The cheapest; those known to leave a backup room; and some near them.
+
+        Either of the sides that the chain has just left may become its primary.
+        """
         search, risks = self.router.side(demand, stops), demand.risks
         clear: Constraints = frozenset()
         if terms.hosts and NODE in risks.apart:
@@ -101,13 +104,13 @@ class InTurn:
         if (cheapest := search.cheapest(clear)) is None:
             return
         yield cheapest
-        routes, known = [cheapest.route], terms.present
+        known = terms.present or ()
         if not known and LINK in risks.apart and not terms.hosts:
-            known = self.router.cheapest_pair(demand, stops, terms.branches).embedding
-        if known:
-            routes.append(known[0])
-            yield self._way(demand, stops, known[0])
-        for turn in range(terms.branches // EMBEDDING.branches_a_primary - bool(known)):
+            pair = self.router.cheapest_pair(demand, stops, terms.branches).embedding
+            known = (pair or ())[:1]
+        routes = [cheapest.route, *known]
+        yield from (self._way(demand, stops, route) for route in known)
+        for turn in range(terms.branches // EMBEDDING.branches_a_primary - len(known)):
             kinds = {HOST} if demand.functions and not turn else {LINK, HOST}
             kinds &= risks.apart | {HOST}
             run = sorted(demand.alarms.of_route(demand, self.rng.choice(routes), kinds))

@@ -8,9 +8,11 @@ from planning.bounds.assignment import AssignmentCosts
 from planning.bounds.column_generation import ColumnGeneration
 from planning.bounds.counting import copies_span_nodes
 from planning.bounds.shared.by_count import ByCount
+from planning.bounds.shared.ranking import SharedListing
 from planning.bounds.site_branching import SiteBranching
 from planning.bounds.site_floors import Sites, as_indices
 from planning.bounds.site_sets import Listing, can_list
+from planning.bounds.swapping import best_near, one_more
 from planning.embedding.pricing import Terms
 from planning.model.arc_costs import Indices
 from planning.model.demand import Fit
@@ -18,8 +20,7 @@ from planning.search.destroy import heaviest_first
 from planning.search.loop import Operator, Steps
 from planning.search.milp import solve_on, suits_one_set
 from planning.search.state import SearchState
-from planning.search.swapping import best_near, one_more
-from planning.settings import EMBEDDING, EXACT, SITES, WEIGHTS
+from planning.settings import EMBEDDING, EXACT, SHARED, SITES, WEIGHTS
 
 
 def has_floors(state: SearchState) -> bool:
@@ -53,13 +54,11 @@ def build(
         placer.book(*fit)
     for demand in heaviest_first(ledger.waiting()):
         known, alone = fits.get(demand.index), state.fallbacks.get(demand.index)
-        # What a shared backup adds depends on the others, which only the placer sees.
-        exact = known and (known.form.backup == "dedicated" or state.best is None)
         placed = (
-            (known and exact and placer.book(*known))
+            (known and placer.book(*known))
             or placer.place(demand, here)
             or placer.place(demand, anywhere)
-            or any(placer.book(*fit) for fit in (known, alone) if fit)
+            or (alone and placer.book(*alone))
         )
         if not placed and (state.best or not together):
             return
@@ -94,6 +93,8 @@ def first_plan(state: SearchState) -> Steps:
             floors.add(columns.cut(floors.table.value(chosen), state.cutoff()))
             break
         table.refine(chosen := as_indices(sites := more), EMBEDDING.thorough_branches)
+    if table.sharing and state.best:  # A second look would build the same plan.
+        floors.examined[sites] = floors.table.value(chosen)
     floors.propose(sites, floors.table.value(chosen))
 
 
@@ -104,19 +105,23 @@ def _shares_out(state: SearchState) -> bool:
 
 def bound_sites(state: SearchState) -> Steps:
     """List the sets of sites where they are few, and otherwise branch on sites."""
-    from planning.bounds.shared.ranking import price_failures, rank_sets
-
-    floors = state.floors
-    if not floors.table.demands or state.bound == math.inf:
+    floors, table, problem = state.floors, state.floors.table, state.problem
+    if not table.demands or state.bound == math.inf:
         return
-    yield from price_failures(floors.table)
+    lookups = 2 * len(problem.nodes) * len(table.sites) * len(problem.capacity)
+    few = lookups * SHARED.paths[0] <= SHARED.most_lookups
+    if table.sharing and problem.scheme == "virtual-link" and few:
+        from planning.bounds.shared.by_link import LinkFailures
+
+        yield from LinkFailures(table).steps()
     search: Listing | ByCount | SiteBranching
-    if can_list(floors.table):
-        search = Listing(floors)
+    if can_list(table):
+        small = len(problem.nodes) <= SHARED.most_nodes
+        by_host = table.sharing and table.has_shared_copies and small
+        search = (SharedListing if by_host else Listing)(floors)
     else:
-        search = (ByCount if floors.table.has_shared_copies else SiteBranching)(floors)
-    ranked = isinstance(search, Listing) and rank_sets(search)
-    for busy in ranked or search.steps():
+        search = (ByCount if table.has_shared_copies else SiteBranching)(floors)
+    for busy in search.steps():
         state.prove(search.bound)
         yield busy
     state.prove(search.bound)
@@ -125,7 +130,11 @@ def bound_sites(state: SearchState) -> Steps:
 def swap_sites(state: SearchState) -> Steps:
     """Local search from the sets that the bound leans to, or else near the best."""
     floors, rng, seen = state.floors, state.rng, set()
-    if copies_span_nodes(state.problem) or can_list(floors.table):
+    if (
+        copies_span_nodes(state.problem)
+        or can_list(floors.table)
+        or floors.table.has_shared_copies
+    ):
         return
     number = {v: i for i, v in enumerate(floors.table.sites.tolist())}
     while True:
@@ -172,7 +181,7 @@ def _examine(state: SearchState, sites: Sites) -> Generator[bool, None, float]:
     if (floor := floors.highest(sites)[0]) >= state.cutoff():
         return floor
     fits, columns = guide.fits(chosen), ColumnGeneration(table, chosen)
-    if _shares_out(state) and columns.overloads(fits):
+    if _shares_out(state) and not table.sharing and columns.overloads(fits):
         yield from columns.steps(fits, state.cutoff())
         floors.add(table := columns.cut(table.value(chosen), state.cutoff()))
         if (floor := max(floor, columns.bound)) < state.cutoff():

@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial
+from itertools import cycle
 
 import numpy as np
 
@@ -90,7 +91,8 @@ class SmoothedPricer(Pricer):
         return self.router.side(demand, stops, weights=weights, room=room)
 
 
-def _passes(state: SearchState, placer: Placer) -> Iterator[None]:
+def _passes(state: SearchState, placer: Placer) -> Iterator[float | None]:
+    """Yields nothing after each chain, and the objective after each pass."""
     ledger, problem, pricer = placer.ledger, placer.problem, SmoothedPricer(placer)
     placer.pricer = pricer
     forms = [
@@ -117,22 +119,42 @@ def _passes(state: SearchState, placer: Placer) -> Iterator[None]:
                 pricer.weigh_failures()
                 trial.kept = placer.place_form([form], replace(terms, present=old))
             pricer.count(form, ledger.embeddings[form.index], 1)
-            yield
+            yield None
         state.offer(ledger, tried=True)
+        yield ledger.value()
 
 
 def smooth(state: SearchState) -> Steps:
-    """Start from each better plan as it was built, since those rank the sites."""
-    problem, done = state.problem, None
-    shared = problem.scenario.planning.backup_capacity == "shared"
-    while shared and not copies_span_nodes(problem):
-        standing, built = state.built
-        start = built if built.embeddings else state.best
-        if built is done or start is None:
+    """Race the plans as they were built, since smoothing changes their order.
+
+    Passes go in turn to a new plan, to the one that is furthest ahead of the leader's
+    `record` for as many passes, and to the leader. One that falls behind drops out.
+    """
+    runs: dict[Iterator[float | None], list[float]] = {}
+    record = [math.inf]
+
+    def lead(run: Iterator[float | None]) -> float:
+        values = runs[run]
+        return 1 - values[-1] / record[: len(values)][-1] + SHARED.doubt / len(values)
+
+    if not state.shares_backups or copies_span_nodes(state.problem):
+        return
+    while state.best is None:
+        yield False
+    state.starts = state.starts or [state.best]
+    for turn in cycle(("new", "ahead", "leader")):
+        while not (runs or state.starts):
             yield False
-            continue
-        for _ in _passes(state, state.placer(start)):
-            if state.built[0].value < standing.value * (1 - SHARED.worth_restarting):
-                break
+        if state.starts and (turn == "new" or not runs):
+            runs[run := _passes(state, state.placer(state.starts.pop(0)))] = []
+        else:
+            leaders = [each for each in runs if runs[each] is record]
+            run = leaders[0] if leaders and turn == "leader" else max(runs, key=lead)
+        while (value := next(run, math.inf)) is None:
             yield True
-        done = built
+        if value < math.inf:
+            runs[run].append(value)
+            record = min(record, runs[run], key=min)
+        else:
+            del runs[run]
+        runs = {each: values for each, values in runs.items() if lead(each) > 0}

@@ -70,8 +70,9 @@ class SearchState:
         self.bound = 0.0
         # A bound on the objective that leaves the sites' own prices out.
         self.without_sites = 0.0
-        # The most promising plan as it was built, before any operator improved it.
-        self.built: tuple[Standing, Solution] = Standing(), Solution()
+        # Plans with shared backups as they were built, which wait to be smoothed.
+        self.starts: list[Solution] = []
+        self._promise = Standing()
         # Why there is no plan, where that is known: without a proof, and with one.
         self.obstacle: str | None = None
         self.proof: str | None = None
@@ -101,6 +102,10 @@ class SearchState:
         if self.bound == math.inf:
             return not self.problem.partial
         return meets(self.value, self.bound)
+
+    @property
+    def shares_backups(self) -> bool:
+        return self.problem.scenario.planning.backup_capacity == "shared"
 
     def cutoff(self) -> float:
         """Where a floor is this high, there is no better plan."""
@@ -150,16 +155,19 @@ class SearchState:
 
         They stop most idle instances, so its cores count only where they are dearer.
         """
-        self.offer(ledger)
-        prices, standing = self.problem.prices, ledger.standing()
-        idle = (
-            min(prices.core) * sum(ledger.used[0]) * (self.guide is self.floors.table)
-        )
+        if ledger.waiting() or not ledger.keeps_limits():
+            self.offer(ledger)
+            return
+        standing, solution = ledger.standing(), ledger.snapshot()
+        if standing.beats(self.standing):
+            self._keep(ledger, standing)
+        idle = min(self.problem.prices.core) * sum(ledger.used[0])
         promise = standing._replace(value=standing.value - idle)
-        if not standing.left_out and promise.beats(self.built[0]):
-            self.built = promise, ledger.snapshot()
-            if idle and self.best is not None and ledger.keeps_limits():
-                self.neighbourhood().start_from(self.built[1])
+        if self.shares_backups:
+            self.starts.append(solution)
+        elif idle and promise.beats(self._promise):
+            self._promise = promise
+            self.neighbourhood().start_from(solution)
 
     def _keep(self, ledger: Ledger, standing: Standing) -> None:
         self.best, self.standing = ledger.snapshot(), standing
@@ -211,10 +219,11 @@ class SearchState:
     def guide(self) -> AssignmentCosts:
         """The costs that rank sites. Unlike the bound, they charge shared backups."""
         table = self.floors.table
-        if table.has_shared_copies:
-            return AssignmentCosts(
-                table.router, table.shares, shared_part=SITES.shared_guess
-            )
+        if not any(form.sides == 2 and form.backup == "shared" for form in table.forms):
+            return table
+        guess = SITES.shared_guess
+        table = AssignmentCosts(table.router, table.shares, shared_part=guess)
+        table.trees.charge_second_paths(guess)
         return table
 
     def pinned(self) -> Problem:

@@ -11,8 +11,9 @@ import numpy as np
 
 from planning.bounds.assignment import AssignmentCosts
 from planning.bounds.site_branching import SiteBranching
-from planning.bounds.site_floors import SiteFloors
+from planning.bounds.site_floors import SiteFloors, as_indices
 from planning.bounds.site_sets import sizes_of
+from planning.bounds.swapping import best_near
 from planning.settings import SHARED
 
 
@@ -33,22 +34,23 @@ class ByCount:
 
     def steps(self) -> Iterator[bool]:
         while (bound := self.bound) < self.floors.cutoff():
-            search = next((s for s in self._searches if s.bound == bound), None)
-            search = search or self._begin()
-            # No plan is built from these floors, which are far from any plan's cost.
-            search.floors.examined |= search.floors.waiting
-            search.floors.waiting.clear()
-            if next(self._searches[search], None) is None and search.bound == bound:
-                return
+            if search := next((s for s in self._searches if s.bound == bound), None):
+                search.floors.examined |= search.floors.waiting
+                search.floors.waiting.clear()
+                if next(self._searches[search], None) is None and search.bound == bound:
+                    return
+            else:
+                yield from self._begin()
             yield True
 
-    def _begin(self) -> SiteBranching:
+    def _begin(self) -> Iterator[bool]:
+        """These floors are far from any cost, so only the best set gets a plan."""
         count = math.ceil(SHARED.size_step * self._sizes[0])
-        sizes, self._sizes = self._sizes[:count], self._sizes[count:]
+        sizes = self._sizes[:count]
         router, shares = self.table.router, self.table.shares
         table = AssignmentCosts(router, shares, shared_part=1 / sizes[-1])
         table.fewest, table.most = sizes[0], sizes[-1]
         search = SiteBranching(SiteFloors(table, self.floors.cutoff))
-        search.floors.leanings = self.floors.leanings
-        self._searches[search] = search.steps()
-        return search
+        self._searches[search], self._sizes = search.steps(), self._sizes[count:]
+        sites = yield from best_near(table, ())
+        self.floors.propose(sites, table.value(as_indices(sites)))

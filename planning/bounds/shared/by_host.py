@@ -1,18 +1,26 @@
 """The bound for two copies on different sites, from the failures of the sites alone.
 
-Only open sites can fail, so each set of sites has prices of its own.
+Only open sites can fail, so each set of sites has prices of its own. A chain pays for
+its primary as the conflict trees say, and for its backup at the prices of the failure
+of the primary's site. Many sets of one size are tuned at once.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from planning.bounds.assignment import AssignmentCosts
-from planning.bounds.many_paths import leaving_arcs
-from planning.bounds.shared.multiplicative_weights import both_ways, parts_of, reweigh
+from planning.bounds.many_paths import ManyPaths
+from planning.bounds.shared.multiplicative_weights import parts_of, reweigh
+from planning.bounds.site_floors import Sites
 from planning.model.arc_costs import Floats, Indices
-from planning.model.risks import NODE
+from planning.model.risks import NODE, risk
+from planning.settings import SHARED
+
+# Sums are in single precision, and this margin covers their rounding.
+MARGIN = 1 - 1e-5
 
 
 @dataclass
@@ -21,149 +29,144 @@ class Tuning:
 
     log_weights: Floats
     turns: int = 0
-    total: float = -math.inf
+    floor: float = -math.inf
 
 
 class HostFailures:
-    def __init__(self, table: AssignmentCosts, chains: list[int]) -> None:
-        self.table, self.chains = table, chains
-        forms, graph = [table.demands[c] for c in chains], table.problem.graph
-        self._rates = np.array([form.leg_rates for form in forms]).T
+    """Arrays are by set, then the primary's site, then the backup's site."""
+
+    def __init__(self, table: AssignmentCosts) -> None:
+        self.table, problem = table, table.problem
+        self.tunings: dict[Sites, Tuning] = {}
+        self._paths, self._arcs = ManyPaths(problem.graph), len(problem.capacity)
+        forms, pays = table.demands, np.isin(range(len(table.demands)), table.sharing)
+        self._rates = np.array([form.leg_rates for form in forms], np.float32).T * pays
+        self._cores = (table.shares.at_host[:, 0] * pays).astype(np.float32)
         self._ends = np.array([(form.source, form.target) for form in forms]).T
-        self._primary = np.array([table.primary_floors(c) for c in chains])
-        self._closed = np.where(self._primary < np.inf, 0.0, np.inf)
-        self._cores = table.shares.at_host[chains, 0]
-        self._tail, self._head = np.array(graph.tail), np.array(graph.head)
-        self._leaving = leaving_arcs(graph)
-        self._around = NODE in forms[0].risks.apart and not any(
-            form.exempt for form in forms
-        )
-        # For each arc and site, the mean weight of the sets tuned so far: a warm start.
-        self._usual = np.zeros((len(graph.tail), len(table.sites)))
-
-    def start(self, chosen: Indices) -> Tuning:
-        return Tuning(np.vstack([self._usual[:, chosen], np.zeros((len(chosen),) * 2)]))
-
-    def tune(
-        self, chosen: Indices, tuning: Tuning, turns: int, enough: float = math.inf
-    ) -> None:
-        """Take more turns, or until the total is `enough`."""
-        table, arcs = self.table, len(self._tail)
-        prices = np.concatenate(
+        self._replies = any(form.replies for form in forms)
+        # By chain and site: whether a backup must keep clear of a primary's site there.
+        self._clear = np.array(
             [
-                table.problem.prices.arc,
-                np.array(table.problem.prices.core)[table.sites[chosen]],
+                [
+                    NODE in form.risks.apart
+                    and v not in (form.source, form.target)
+                    and risk(NODE, v) not in form.exempt
+                    for v in table.sites.tolist()
+                ]
+                for form in forms
             ]
         )
-        known = self._known(chosen)
-        fixed = self._primary[:, chosen, None] + self._closed[:, None, chosen]
-        rows = np.arange(len(self.chains))
-        for _ in range(turns):
-            each = len(self._leaving) ** 3 / 2500 + len(rows) * len(chosen) / 150
-            table.budget.spend(300 + len(chosen) * each)
-            parts = parts_of(prices, tuning.log_weights)
-            # Distances are in single precision, and this margin covers its rounding.
-            weights = parts[:arcs].T * (1 - 1e-5) + 1e-30
-            distances = self._distances(weights, table.sites[chosen])
-            floors = (
-                fixed
-                + self._backups(distances, table.sites[chosen])
-                + self._cores[:, None, None] * parts[arcs:].T
-            )
-            flat = np.maximum(floors, known, out=floors).reshape(len(rows), -1)
-            best = flat.argmin(axis=1)
-            tuning.total = max(tuning.total, flat[rows, best].sum())
-            loads = self._loads(
-                weights, distances, chosen, *np.divmod(best, len(chosen))
-            )
-            if any(d.replies for d in table.demands):
-                loads = both_ways(loads, arcs)
-            reweigh(tuning.log_weights, loads, tuning.turns)
-            tuning.turns += 1
-            if tuning.total >= enough:
-                break
-        relative = tuning.log_weights[:arcs] - tuning.log_weights[:arcs].mean(
-            axis=1, keepdims=True
+        # For each arc and site, the mean weight of the sets tuned so far: a warm start.
+        self._usual = np.zeros((self._arcs, len(table.sites)))
+
+    def tuning(self, sites: Sites) -> Tuning:
+        if sites not in self.tunings:
+            own = np.zeros((len(sites),) * 2)
+            self.tunings[sites] = Tuning(np.vstack([self._usual[:, sites], own]))
+        return self.tunings[sites]
+
+    def tune(self, batch: Sequence[Sites], more: int) -> None:
+        """Take `more` turns for each of these sets."""
+        table, sets, arcs = self.table, np.array(batch), self._arcs
+        tunings = [self.tuning(sites) for sites in batch]
+        logs = np.array([each.log_weights for each in tunings])
+        turns = np.array([each.turns for each in tunings])[:, None, None]
+        prices = table.problem.prices
+        cores = np.array(prices.core)[table.sites[sets]]
+        whole = np.hstack([np.tile(prices.arc, (len(sets), 1)), cores])
+        primaries, best = self._primaries(sets), np.full(len(sets), -np.inf)
+        for turn in range(more):
+            totals, loads = self._turn(sets, primaries, parts_of(whole, logs))
+            best = np.maximum(best, totals)
+            reweigh(logs, loads, turns + turn, arcs * self._replies)
+        # The prices count the backups' instances, so the table's rounding is out.
+        best = MARGIN * best + table.site_prices[sets].sum(axis=1) - table.rounding
+        for each, sites, weights, total in zip(tunings, sets, logs, best, strict=True):
+            each.log_weights, each.turns = weights, each.turns + more
+            each.floor = max(each.floor, table.trusted(total))
+            relative = weights[:arcs] - weights[:arcs].mean(axis=1, keepdims=True)
+            pull = min(1, each.turns / SHARED.turns) * (total < math.inf)
+            self._usual[:, sites] += pull * (relative - self._usual[:, sites])
+
+    def _primaries(self, sets: Indices) -> Floats:
+        """The conflict trees' floors, by set, chain and the two sites."""
+        trees, (order, starts) = self.table.trees, self.table.by_chain()
+        floors = trees.floors[order].astype(np.float32).transpose(1, 2, 0).copy()
+        seconds = np.minimum(floors[1][sets], floors[1, -1])
+        both, same = (
+            floors[0][sets][:, :, None] + seconds[:, None],
+            range(sets.shape[1]),
         )
-        self._usual[:, chosen] += 0.1 * (relative - self._usual[:, chosen])
+        both[:, same, same] += np.where(trees.apart[order], np.inf, 0)
+        self.table.budget.spend(100 + (floors.size + both.size) / 700)
+        return np.minimum.reduceat(both, starts, axis=3).transpose(0, 3, 1, 2).copy()
 
-    def _known(self, chosen: Indices) -> Floats:
-        """The conflict trees' floors, by chain, primary's site and backup's site."""
-        table, size = self.table, len(chosen)
-        floors = table.trees.floors[:, :, chosen]
-        known = np.full((len(table.demands), size, size), np.inf)
-        np.minimum.at(known, table.chain, floors[:, 0, :, None] + floors[:, 1, None])
-        known[:, np.arange(size), np.arange(size)] = np.inf
-        return known[self.chains]
-
-    def _distances(self, weights: Floats, sites: Indices) -> Floats:
-        """For each failed site, all distances; and the same again, never through it."""
-        size, failed = len(self._leaving), np.arange(len(sites))
-        table = np.full((len(sites), size, size), np.inf, np.float32)
-        np.minimum.at(table, (failed[:, None], self._tail, self._head), weights)
-        table[:, np.arange(size), np.arange(size)] = 0
-        scratch = np.empty_like(table)
-        own = dict(zip(sites.tolist(), failed.tolist(), strict=True))
-        for via in range(size):
-            np.add(table[:, :, via, None], table[:, via, None, :], out=scratch)
-            if via in own:
-                scratch[own[via]] = np.inf
-            np.minimum(table, scratch, out=table)
-        through = table[failed, :, sites][:, :, None] + table[failed, sites][:, None, :]
-        return np.stack([np.minimum(table, through), table])
-
-    def _clear(self, sites: Indices) -> Indices:
-        """1 where a chain's backup may not pass the site: all but its own ends."""
-        return (
-            self._around
-            & (self._ends[0][:, None] != sites)
-            & (self._ends[1][:, None] != sites)
-        ).astype(np.intp)
-
-    def _backups(self, distances: Floats, sites: Indices) -> Floats:
-        """By chain, primary's site and backup's site."""
-        clear, failed = self._clear(sites), np.arange(len(sites))
-        out = distances[:, :, :, sites][clear, failed, self._ends[0][:, None]]
-        home = distances[:, :, sites].swapaxes(2, 3)[
-            clear, failed, self._ends[1][:, None]
-        ]
-        return (
-            self._rates[0][:, None, None] * out + self._rates[1][:, None, None] * home
+    def _turn(
+        self, sets: Indices, primaries: Floats, parts: Floats
+    ) -> tuple[Floats, Floats]:
+        """Each set's total at these parts, and what each failure then calls up."""
+        (count, size), arcs = sets.shape, self._arcs
+        nodes = self.table.sites[sets]
+        weights = self._weights(nodes, parts[:, :arcs])
+        reached = self._paths.distances(weights, np.tile(nodes, 2 * size).ravel())
+        floors = primaries + self._backups(sets, reached)
+        floors += self._cores[:, None, None] * parts[:, None, arcs:].swapaxes(2, 3)
+        floors = floors.reshape(count, -1, size * size)
+        best = floors.argmin(axis=2)
+        totals = np.take_along_axis(floors, best[:, :, None], 2).sum((1, 2), float)
+        self.table.budget.spend(900 + weights.size / 150 + floors.size / 200)
+        pairs = best + size * size * np.arange(count)[:, None]
+        cores = np.bincount(pairs.ravel(), np.tile(self._cores, count), count * size**2)
+        loads = self._paths.loads(
+            weights, reached, self._arriving(sets, reached, pairs)
         )
+        out, home = np.einsum("asflj->lsaf", loads.reshape(arcs, count, size, 2, size))
+        cores = cores.reshape(count, size, size).swapaxes(1, 2)
+        return totals, np.hstack([out[:, np.arange(arcs) ^ 1] + home, cores])
 
-    def _loads(
-        self,
-        weights: Floats,
-        distances: Floats,
-        chosen: Indices,
-        failed: Indices,
-        spare: Indices,
-    ) -> Floats:
-        """What each site's failure calls up on each arc and at each other site."""
-        sites, size, arcs = self.table.sites[chosen], len(chosen), len(self._tail)
-        loads = np.bincount(
-            (arcs + spare) * size + failed, self._cores, (arcs + size) * size
+    def _arriving(self, sets: Indices, reached: Floats, pairs: Indices) -> Floats:
+        """By node and column, for the backups between the `pairs` of sites.
+
+        A leg by way of the failed site goes on in the search that starts there.
+        """
+        size, width, flat = sets.shape[1], reached.shape[1], reached.ravel()
+        failed, ends = pairs // size, self._ends[:, None] * width
+        searches = (2 * failed + np.arange(2)[:, None, None]) * size
+        site, column = sets.ravel()[failed], searches + pairs % size
+        direct, onward = ends + column, ends + searches + failed % size
+        there = self.table.sites[site] * width + column
+        passes = flat[there] + flat[onward] < flat[direct]
+        passes &= ~self._clear[range(len(self._clear)), site]
+        rates = np.broadcast_to(self._rates[:, None], passes.shape)
+        at = np.append(np.where(passes, there, direct), onward[passes])
+        arriving = np.bincount(at, np.append(rates, rates[passes]), len(flat))
+        return np.asarray(arriving, float).reshape(-1, width)
+
+    def _weights(self, nodes: Indices, parts: Floats) -> Floats:
+        """A column for each set, failed site, leg and site that a search starts from.
+
+        The leg from the source is searched backwards. None passes the failed site.
+        """
+        size, ways = nodes.shape[1], np.arange(self._arcs)[:, None] ^ np.array([1, 0])
+        by_leg = parts.astype(np.float32)[:, ways].transpose(1, 0, 3, 2)
+        weights = np.repeat(by_leg[..., None] + np.float32(1e-30), size, axis=4)
+        leaving = np.array(self.table.problem.graph.tail)[:, None, None] == nodes
+        others = np.where(np.eye(size), 0, np.inf)[:, None]
+        weights[leaving] += others[np.nonzero(leaving)[2]]
+        return weights.reshape(self._arcs, -1)
+
+    def _backups(self, sets: Indices, reached: Floats) -> Floats:
+        """What each chain's backup pays, by way of the failed site where it may."""
+        (count, size), own = sets.shape, np.arange(sets.shape[1])
+        around = np.minimum(reached, 1e20).reshape(-1, count, size, 2, size)
+        there = around[self.table.sites[sets], np.arange(count)[:, None], own]
+        onward = np.einsum("vsflf->vsfl", around)[..., None]
+        lookup = np.stack([np.minimum(around, there + onward), around]).reshape(
+            -1, size
         )
-        clear = np.tile(self._clear(sites)[np.arange(len(failed)), failed], 2)
-        at = np.concatenate([self._ends[0], sites[spare]])
-        goal = np.concatenate([sites[spare], self._ends[1]])
-        failed, rates = np.tile(failed, 2), self._rates.ravel()
-        # Rounding can send a path in circles, and most of it is enough here.
-        for _ in range(3 * math.isqrt(len(self._leaving))):
-            going = at != goal
-            at, goal, failed, rates, clear = (
-                x[going] for x in (at, goal, failed, rates, clear)
-            )
-            if not len(at):
-                break
-            leaving, row = self._leaving[at], failed[:, None]
-            heads = self._head[leaving]
-            totals = (
-                weights[row, leaving]
-                + distances[clear[:, None], row, heads, goal[:, None]]
-            )
-            totals[(heads == sites[row]) & (clear[:, None] > 0)] = np.inf
-            arc = leaving[np.arange(len(at)), totals.argmin(axis=1)]
-            loads += np.bincount(arc * size + failed, rates, len(loads))
-            at = self._head[arc]
-        return np.asarray(loads, float).reshape(-1, size)
+        kinds = self._clear[:, sets].swapaxes(0, 1) * len(around)
+        failed, total = np.arange(count * size).reshape(count, 1, size), 0
+        for leg, (ends, rates) in enumerate(zip(self._ends, self._rates, strict=True)):
+            rows = 2 * ((kinds + ends[:, None]) * count * size + failed) + leg
+            total += lookup.take(rows, axis=0) * rates[:, None, None]
+        return np.asarray(total)

@@ -11,14 +11,15 @@ from scipy.sparse import csr_array
 
 from planning.bounds.assignment import AssignmentCosts
 from planning.bounds.many_paths import ManyPaths, cheapest_paths
-from planning.bounds.shared.multiplicative_weights import both_ways, parts_of, reweigh
+from planning.bounds.shared.multiplicative_weights import parts_of, reweigh
 from planning.model.arc_costs import Floats, Indices
 from planning.model.risks import GROUP, LINK, risk
 from planning.settings import SHARED
 
 
 class LinkFailures:
-    def __init__(self, table: AssignmentCosts, chains: list[int]) -> None:
+    def __init__(self, table: AssignmentCosts) -> None:
+        chains = table.sharing
         self.table, self.paths = table, ManyPaths(table.problem.graph)
         forms, sites = [table.demands[c] for c in chains], table.sites.tolist()
         self._rates = np.array([form.leg_rates for form in forms]).T
@@ -26,7 +27,7 @@ class LinkFailures:
         spans = {(u, v) for u in {*self._ends[0].tolist(), *sites} for v in sites}
         spans |= {(v, t) for v in sites for t in self._ends[1].tolist()}
         self._sources, self._targets = np.array(sorted(spans), np.intp).T
-        self._fixed = table.stops[chains]
+        self._chains, self._fixed = chains, table.stops[chains]
         self._prices = np.array(table.problem.prices.arc)
         self._list_primaries(frozenset().union(*(form.exempt for form in forms)))
 
@@ -117,23 +118,23 @@ class LinkFailures:
             carried -= split
             carried[:, v] += split.sum(axis=1)
             carried[v] += split.sum(axis=0)
-        crossed = self.paths.crossings(
-            weights[:, best], reached[:, best], self._targets
-        )
-        return (crossed * carried[self._sources, self._targets]) @ self._broken[
-            rows[best]
+        arriving = np.zeros((len(carried), len(best)))
+        arriving[self._targets, range(len(best))] = carried[
+            self._sources, self._targets
         ]
+        loads = self.paths.loads(weights[:, best], reached[:, best], arriving)
+        return loads @ self._broken[rows[best]]
 
-    def steps(self) -> Iterator[Floats | None]:
-        """Tune the prices. After each survey, give floors by chain and site."""
-        log_weights = np.zeros((len(self._prices), self._broken.shape[1]))
-        for turn in range(SHARED.turns + 1):
-            parts, floors = parts_of(self._prices, log_weights), None
-            if turn == SHARED.turns or not turn % SHARED.turns_between_surveys:
-                in_play, least = self._survey(parts)
-                floors = self._floors(least)[0]
-            yield floors
-            loads = self._loads(in_play, parts)
-            if any(d.replies for d in self.table.demands):
-                loads = both_ways(loads, len(loads))
-            reweigh(log_weights, loads, turn)
+    def steps(self) -> Iterator[bool]:
+        """Only the last prices count: floors at different ones may not be mixed."""
+        logs = np.zeros((len(self._prices), self._broken.shape[1]))
+        two_way = len(self._prices) * any(d.replies for d in self.table.demands)
+        for turn in range(SHARED.turns):
+            parts = parts_of(self._prices, logs)
+            if not turn % SHARED.turns_between_surveys:
+                in_play = self._survey(parts)[0]
+            reweigh(logs, self._loads(in_play, parts), turn, two_way)
+            yield True
+        floors = self._floors(self._survey(parts_of(self._prices, logs))[1])[0]
+        known = self.table.trees.floors[:, 0, :-1]
+        known[self._chains] = np.maximum(known[self._chains], floors)

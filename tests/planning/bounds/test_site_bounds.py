@@ -5,7 +5,7 @@ The cases mix every key. A floor is checked on each set of sites, not just the b
 
 import math
 from functools import cache
-from itertools import combinations, islice
+from itertools import combinations, groupby, islice
 from random import Random
 
 import numpy as np
@@ -16,7 +16,9 @@ from planning.bounds.column_generation import ColumnGeneration
 from planning.bounds.counting import counting_bound
 from planning.bounds.lagrangian import FREE, Ascent, Multipliers
 from planning.bounds.shared.by_count import ByCount
-from planning.bounds.shared.ranking import price_failures, rank_sets
+from planning.bounds.shared.by_host import HostFailures
+from planning.bounds.shared.by_link import LinkFailures
+from planning.bounds.shared.ranking import SharedListing
 from planning.bounds.site_branching import SiteBranching
 from planning.bounds.site_floors import SiteFloors
 from planning.bounds.site_sets import Listing
@@ -30,6 +32,7 @@ from tests.planning import brute_force
 from tests.planning.networks import random_scenario, scenario, with_rules, with_sizing
 
 SLACK = 1 + 1e-9
+SHARED = {"backup_capacity": "shared", "rules": "strict"}
 
 
 def least_by_sites(case, scheme):
@@ -88,9 +91,9 @@ def assert_floors_hold(table, least):
         assert table.value(chosen) <= value * SLACK, table.problem.scenario.name
 
 
-def finished(search, floors, steps=None):
+def finished(search, floors):
     """The search's bound, with each set that it proposes taken at its floor."""
-    for _ in islice(steps or search.steps(), 300):
+    for _ in islice(search.steps(), 300):
         floors.examined |= floors.waiting
         floors.waiting.clear()
     return search.bound
@@ -156,25 +159,49 @@ def test_any_duals_of_links_and_resources_give_floors(scheme):
         assert_floors_hold(priced, least)
 
 
-@pytest.mark.parametrize("scheme", SCHEMES[1:])
-def test_failure_prices_raise_the_bound_and_never_past_the_optimum(scheme):
+def test_prices_on_link_failures_raise_the_floors_and_never_past_the_optimum():
     raised = 0
-    for problem, least in cases(scheme, backup_capacity="shared", rules="strict"):
-        floors = SiteFloors(table_of(problem), lambda: math.inf)
-        before = Listing(floors).bound
-        list(price_failures(floors.table))
-        assert_floors_hold(floors.table, least)
-        listing = Listing(floors)
-        after = finished(listing, floors, rank_sets(listing) or iter([True]))
+    for problem, least in cases("virtual-link", **SHARED):
+        table = table_of(problem)
+        before = table.plain_bound()
+        list(LinkFailures(table).steps() if table.sharing else ())
+        assert_floors_hold(table, least)
+        raised += table.plain_bound() > before * 1.001
+    assert raised >= 2
+
+
+@pytest.mark.parametrize("scheme", SCHEMES[2:])
+def test_prices_on_host_failures_hold_on_every_set_and_raise_the_bound(scheme):
+    raised = 0
+    for problem, least in cases(scheme, **SHARED):
+        floors = SiteFloors(table := table_of(problem), lambda: math.inf)
+        if not table.sharing:
+            continue
+        hosts, values = HostFailures(table), every_set(table, least)
+        values = {tuple(chosen): value for chosen, value in values if len(chosen)}
+        for _, batch in groupby(values, len):
+            hosts.tune(list(batch), 20)
+        for sites, value in values.items():
+            assert hosts.tuning(sites).floor <= value * SLACK, problem.scenario.name
+        before, after = Listing(floors).bound, finished(SharedListing(floors), floors)
         assert after <= min(least.values()) * SLACK, problem.scenario.name
         raised += after > before * 1.001
     assert raised >= 2
 
 
+def test_backups_over_three_like_routes_are_bounded_at_half_the_primaries():
+    planning = {"objective": "bandwidth", "backup_capacity": "shared"}
+    case = scenario(
+        "S-A A-T S-B B-T S-C C-T", [{"rate_mbps": 10}] * 18, planning=planning
+    )
+    floors = SiteFloors(table_of(Problem(case, "end-to-end")), lambda: math.inf)
+    assert 0.9 * 540 <= finished(SharedListing(floors), floors) <= 540
+
+
 @pytest.mark.parametrize("scheme", SCHEMES[2:])
 def test_a_part_for_each_number_of_sites_raises_the_bound_and_holds(scheme):
     raised = 0
-    for problem, least in cases(scheme, backup_capacity="shared", rules="strict"):
+    for problem, least in cases(scheme, **SHARED):
         best = min(least.values())
         floors = SiteFloors(table_of(problem), lambda best=best: 1.01 * best + 1)
         bound = finished(ByCount(floors), floors)
