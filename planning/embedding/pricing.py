@@ -51,11 +51,14 @@ class Pricer:
         """Of equal ways, one that starts no instance is better."""
         if quote is None:
             return np.inf
+        price = hosting.price(v, quote, self.prices, whole)
+        if not quote.started:
+            return price
         costs, rates = self.router.arc_costs, hosting.demand.rates
         each = NUDGE * 1e-3 * costs.least * min(rates)
         if not hosting.reserves:
             each = NUDGE * sum(costs.weights) * max(rates)
-        return hosting.price(v, quote, self.prices, whole) + each * len(quote.started)
+        return price + each * len(quote.started)
 
     def stops(
         self, demand: Demand, terms: Terms, side: int = 0, trigger: Trigger = None

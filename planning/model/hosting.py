@@ -12,6 +12,7 @@ from planning.model.units import EPSILON
 
 # Another chain's wait counts in full once it has under this many requests' time spare.
 TIGHT_SLACK = 8
+BARRED = -1
 
 
 class Quote(NamedTuple):
@@ -36,11 +37,11 @@ class Need(NamedTuple):
     """
 
     function: int
-    requests: int
+    requests: float
     rate: float
     cores: float
     part: float
-    more: dict[int, float]
+    more: dict[int, int]
 
 
 class Hosting:
@@ -63,6 +64,9 @@ class Hosting:
         self.barred = ledger.closed.union(barred)
         self.every = tuple(range(len(demand.functions)))
         self._is_full = reserves and len(ledger.running) >= ledger.most_nodes
+        self._ends = () if self.problem.ends_host else (demand.source, demand.target)
+        # The resources besides cores, which a quote sums as it goes.
+        self._others = range(1, len(self.problem.resources))
         self._size = self.problem.size_factor(demand) * reserves
         self._known: dict[tuple[int, int, float], Need] = {}
         self._needs: dict[tuple[int, ...], list[Need]] = {}
@@ -89,44 +93,42 @@ class Hosting:
         self._known[asked] = need = Need(*asked, kind.cores * self._size, part, {})
         return need
 
-    def _more(self, need: Need, v: int) -> float:
-        """The instances that the node would have to start; inf if it may not."""
+    def _more(self, need: Need, v: int) -> int:
+        """The instances that the node would have to start; `BARRED` if it may not."""
         ledger, (function, requests, rate, _, part, _) = self.ledger, need
         slot, kind = v * ledger.width + function, self.problem.functions[function]
         if slot in self.barred or v not in self.problem.hosts[function]:
-            return math.inf
+            return BARRED
         needed = 1
         if part:
             if kind.max_requests:
-                requests = round(
-                    ledger.requests.with_added(slot, requests, self.trigger)
-                )
+                requests = ledger.requests.with_added(slot, requests, self.trigger)
             if kind.throughput_mbps:
                 rate = ledger.intake.with_added(slot, rate, self.trigger)
             needed = kind.instances_for(requests, rate)
-        more = needed - ledger.count[slot]
-        return math.inf if needed > kind.most_instances else max(0, more)
+        if needed > (kind.max_instances or needed):
+            return BARRED
+        return int(needed - count) if needed > (count := ledger.count[slot]) else 0
 
     def quote(self, v: int, positions: tuple[int, ...]) -> Quote | None:
         """None if the requests at these positions do not fit the node together."""
         ledger, problem = self.ledger, self.problem
-        if not problem.may_host(self.demand, v) or (
-            self._is_full and v not in ledger.running
-        ):
+        if v in self._ends or (self._is_full and v not in ledger.running):
             return None
         started, cores, share, wait_ms = {}, 0.0, 0.0, 0.0
         for need in self._needs.get(positions) or self._need(positions):
-            if (more := need.more.get(v)) is None:
-                more = need.more[v] = self._more(need, v)
+            function, requests, _, size, part, known = need
+            if (more := known.get(v)) is None:
+                more = known[v] = self._more(need, v)
             if more:
-                if more == math.inf:
+                started[function], cores = more, cores + more * size
+                if more == BARRED or cores > ledger.free(0, v):
                     return None
-                started[need.function] = int(more)
-                cores += more * need.cores
-            share += (need.part or more) * need.cores
-            wait_ms += problem.processing_ms[need.function][v] * need.requests
-        if started and min(ledger.left(v, started, self._size)) < 0:
-            return None
+            share += (part or more) * size
+            wait_ms += problem.processing_ms[function][v] * requests
+        for r in self._others if started else ():
+            if self._size * problem.resources[r].taken_by(started) > ledger.free(r, v):
+                return None
         quote = Quote(started, cores, share, wait_ms)
         if problem.shared_processing:
             return self._with_queues(quote, v, positions)

@@ -88,6 +88,7 @@ class Ledger:
         self.opened = [0] * self.width
         # By resource and node.
         self.used = [[0.0] * len(problem.nodes) for _ in problem.resources]
+        self._has = [[x * (1 + ROUNDING) for x in r.has] for r in problem.resources]
         self.running: Counter[int] = Counter()
         self.trial: Trial | None = None
         self._link_delays: dict[int, list[float]] = {}
@@ -235,12 +236,13 @@ class Ledger:
         arcs = demand.loaded(self.embeddings.get(demand.index, ()))
         return [arc for arc in arcs if total[arc] > limit[arc]]
 
+    def free(self, resource: int, v: int) -> float:
+        return self._has[resource][v] - self.used[resource][v]
+
     def left(self, v: int, more: Mapping[int, float], size: int = 1) -> list[float]:
         """What the node would have free of each resource, with these instances too."""
-        return [
-            each.has[v] * (1 + ROUNDING) - used[v] - size * each.taken_by(more)
-            for each, used in zip(self.problem.resources, self.used, strict=True)
-        ]
+        resources = enumerate(self.problem.resources)
+        return [self.free(r, v) - size * each.taken_by(more) for r, each in resources]
 
     def holds(self, slot: int, more: int = 0) -> bool:
         """Whether the slot's instances, and so many more, fit its node."""
@@ -367,8 +369,10 @@ class Ledger:
 
     def snapshot(self) -> Solution:
         counts = {divmod(s, self.width): n for s, n in enumerate(self.count) if n}
-        forms = {index: self.demands[index] for index in self.embeddings}
-        return Solution(dict(self.embeddings), counts, forms)
+        forms = self.demands.copy()
+        if len(forms) > len(self.embeddings):
+            forms = {index: forms[index] for index in self.embeddings}
+        return Solution(self.embeddings.copy(), counts, forms)
 
     def restore(self, solution: Solution) -> None:
         """Become `solution`, rebooking only the chains that differ."""
