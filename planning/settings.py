@@ -85,6 +85,8 @@ class EmbeddingSettings:
     branches: int = 12
     thorough_branches: int = 30
     proving_branches: int = 600
+    # Choices of hosts that one search tells apart. All of them would be too many.
+    host_choices: int = 30
     # Repeats of a search whose answer did not fit; later ones seldom do.
     retries: int = 4
     # Each further primary that is tried stands for so many branches.
@@ -92,29 +94,30 @@ class EmbeddingSettings:
     # A shared backup pays this part of the price even where the reserve covers it,
     # since it leaves less of that reserve for others.
     shared_floor: float = 0.08
+    # A site that is further off than so many with room is seldom the cheapest.
+    nearest_sites: int = 12
     # The table of distances grows with the square of the nodes.
     most_nodes: int = 4000
 
 
 @dataclass(frozen=True)
-class NegotiationSettings:
+class PackingSettings:
     """Prices are in typical link delays."""
 
-    # Sharing a risk outweighs every other price, and a new node every detour.
-    sharing: float = 1e5
+    # A new node outweighs every detour, and a new instance not even one link.
     node: float = 300.0
+    instance: float = 0.5
     # A backup with nothing reserved should still find an instance, at a long detour.
     no_standby: float = 20.0
-    # A full link is worth a long detour, a further stop a short one, and a new
-    # instance less than one link.
+    # A link takes bandwidth however short it is, and a full one is worth a long detour.
+    link: float = 0.5
     congestion: float = 12.0
-    stop: float = 3.0
-    instance: float = 0.5
-    # With so few open nodes, which of them a copy passes decides if the other fits.
-    few_sites: int = 12
-    # Rounds of negotiation; more for a chain alone, whose failure would be reported.
-    rounds: int = 6
-    thorough_rounds: int = 16
+    # Link prices are renewed once one has changed by this share of its range.
+    renewal: float = 0.1
+    # Chains that are placed again at random prices find other places.
+    noise: tuple[float, ...] = (0.0, 2.0, 6.0)
+    # Moves without progress before packing returns to its best plan and tightens anew.
+    patience: int = 40
 
 
 @dataclass(frozen=True)
@@ -203,8 +206,6 @@ class NeighbourhoodSettings:
     most_chains: int = 8
     most_residents: int = 20
     sample: int = 150
-    # Moves without progress before packing returns to its best plan and tightens anew.
-    packing_patience: int = 40
     # Annealing suits so many pools of instances, and nodes. One cooling makes some
     # moves for each pair of those, and its best few layouts are routed.
     most_pools: int = 80
@@ -224,8 +225,6 @@ class BalanceSettings:
     steepness: float = 8.0
     # New prices need new distances, so they come after this share of all traffic.
     renewal: float = 0.01
-    # Sites further off than so many are seldom the cheapest.
-    nearest_sites: int = 24
     # The peak is lowered by these shares of itself, from the first to the last.
     first_step: float = 0.04
     last_step: float = 1e-3
@@ -285,7 +284,7 @@ class ExactSettings:
 
 
 LOOP, WEIGHTS, TIME = LoopSettings(), WeightSettings(), TimeSettings()
-EMBEDDING, NEGOTIATION = EmbeddingSettings(), NegotiationSettings()
+EMBEDDING, PACKING = EmbeddingSettings(), PackingSettings()
 SITES, LAGRANGIAN = SiteSettings(), LagrangianSettings()
 COLUMNS, SHARED = ColumnSettings(), SharedSettings()
 NEIGHBOURHOOD, BALANCE = NeighbourhoodSettings(), BalanceSettings()

@@ -121,12 +121,7 @@ class Cheapest:
 
     def _find(self, forms: Sequence[Demand]) -> bool:
         """Whether some form fits; the residual network then has the placement."""
-        placer = self.placer
-        if placer.place_form(forms, self.terms):
-            return True
-        # Only where copies must span sites can negotiation find what prices did not.
-        spans = placer.pricer.crowded or self.problem.shared_processing
-        return spans and placer.negotiate(forms, self.terms)
+        return self.placer.place_form(forms, self.terms)
 
     def _mend_segments(
         self, form: Demand, old: Embedding, broken: Set[tuple[int, int]]

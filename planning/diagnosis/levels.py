@@ -103,9 +103,7 @@ class Levels:
                 return None, found.bound == math.inf and not form.extra
             if placer.ledger.fits(form, found.embedding):
                 return found.embedding, False
-        terms = replace(
-            placer.anywhere, negotiate=True, branches=EMBEDDING.thorough_branches
-        )
+        terms = replace(placer.anywhere, branches=EMBEDDING.thorough_branches)
         return found_by(placer, form, terms), False
 
     def meet(self, forms: Sequence[Demand]) -> Reach:

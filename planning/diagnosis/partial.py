@@ -25,7 +25,6 @@ from planning.model.ledger import Ledger
 from planning.model.problem import Problem
 from planning.plan import Miss, Unserved
 from planning.search.state import SearchState
-from planning.settings import NEGOTIATION
 
 MOST_REASONS = 5
 NO_ROOM = "it fits alone, but no room was found for it beside the other chains"
@@ -100,7 +99,7 @@ def _alone(
     """The fit with the fewest single points, bettered until a proof says to stop."""
     if not connected(demand):
         return None
-    fit = least_shared(placer, demand, NEGOTIATION.thorough_rounds)
+    fit = least_shared(placer, demand)
     if fit and rank(fit) <= (0, 1 + (fewest_alone(demand) > 0)):
         return fit
     from planning.exact.probe import probe

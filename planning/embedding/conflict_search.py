@@ -18,7 +18,7 @@ from planning.model.problem import Problem
 from planning.model.risks import HOST, LINK, NODE, VNF, Risks
 from planning.model.route import Embedding, Route
 
-# Prices this close are the same but for the arc_costs's nudges.
+# Prices this close are the same but for the nudges of the arc costs.
 SAME = 1 - 10 * NUDGE
 
 
@@ -65,13 +65,13 @@ class ConflictSearch:
         Each of the `hints` is a set of risks that the first side might leave free.
         """
         heap, hints = self._heap, iter(hints)
-        self._push(Branch((frozenset(),) * len(self.sides), frozenset()))
+        self._push(root := Branch((frozenset(),) * len(self.sides), frozenset()))
         while heap and max(floor, heap[0][0]) < min(self.price, cutoff) * SAME:
             if self.branches >= most:
                 break
             if self.branches and (hint := next(hints, None)) is not None:
                 if way := self.sides[0].cheapest(self._without(0, frozenset(), hint)):
-                    self._complete(0, way, frozenset())
+                    self._complete(0, way, root)
                 continue
             price, _, branch, ways = heappop(heap)
             self.branches += 1
@@ -81,7 +81,7 @@ class ConflictSearch:
                 break
             if len(ways) == 2 and (self.branches < 8 or not self.branches % 4):
                 side = self.branches % 2
-                self._complete(side, ways[side], branch.constraints[1 - side])
+                self._complete(side, ways[side], branch)
             for number, child in enumerate(children):
                 self._push(child)
                 self.branches += number > 2
@@ -121,11 +121,11 @@ class ConflictSearch:
     ) -> Constraints:
         return constraints | self.sides[side].avoiding(risks or self.risks, codes)
 
-    def _complete(self, side: int, way: Way, constraints: Constraints) -> None:
+    def _complete(self, side: int, way: Way, branch: Branch) -> None:
         """Keep one side, and give the other the cheapest way clear of it."""
-        other = self.sides[1 - side].cheapest(
-            self._without(1 - side, constraints, self._risks_of(way.route))
-        )
+        run = self._risks_of(way.route) - branch.accepted
+        clear = self._without(1 - side, branch.constraints[1 - side], run)
+        other = self.sides[1 - side].cheapest(clear)
         if other and way.price + other.price < self.price:
             embedding = (other.route, way.route) if side else (way.route, other.route)
             if self.problem.meets_targets(self.demand, embedding):

@@ -19,10 +19,11 @@ from planning.settings import EMBEDDING
 def other_side(
     pricer: Pricer, demand: Demand, kept: Route, side: int, terms: Terms
 ) -> Way | None:
-    """The cheapest way for `side` that stays clear of the one that is kept."""
+    """The cheapest way for `side` as clear as can be of the one that is kept."""
     search, risks = pricer.beside(demand, kept, side, terms), demand.risks
     run = risks.of_route(demand, kept, risks.apart) - demand.exempt
-    return search.cheapest(search.avoiding(risks, run))
+    way = search.cheapest(search.avoiding(risks, run))
+    return search.shunning(risks, run).cheapest() if demand.extra and not way else way
 
 
 class InTurn:

@@ -2,11 +2,13 @@
 
 Its states are a node and the number of stops made. The estimate is the true price of
 the rest with no constraint, so a search that meets none goes straight to the end.
+Where stops may not fit a node together, the first few choices of hosts have states of
+their own, and the search is exact only if those are all.
 """
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from heapq import heappop, heappush
 from typing import NamedTuple
 
@@ -16,12 +18,15 @@ from planning.clock import Budget
 from planning.model.arc_costs import ArcCosts, Floats, Indices
 from planning.model.risks import GROUP, HOST, POSITION, Risks
 from planning.model.route import Route
+from planning.settings import EMBEDDING
 
 # Arcs by their numbers, and the stop k at node v as ~(k * nodes + v).
 Constraints = frozenset[int]
-# Estimate, tie-break, price, delay, stops made, node, and the trail: nested pairs of
-# an arc, or ~node for a stop, and the trail before it.
-Label = tuple[float, int, float, float, int, int, tuple]
+# Estimate, tie-break, price, delay, hosts so far, node, and the trail: nested pairs of
+# an arc, or -1 for a stop, and the trail before it.
+Label = tuple[float, int, float, float, tuple[int, ...], int, tuple]
+# The wait at the last of these hosts, beside the stops made there; inf with no room.
+JointWait = Callable[[tuple[int, ...]], float]
 
 
 class Way(NamedTuple):
@@ -45,20 +50,20 @@ class LayeredSearch:
     sites: Indices = field(default_factory=lambda: np.empty(0, np.intp))
     stops: Sequence[Floats] = ()
     waits: Sequence[Floats] = ()
+    joint: JointWait | None = None
     budget_ms: float = math.inf
     room: Sequence[float] | None = None
-    # In place of the arc_costs's, from which they may differ in any way.
+    # In place of those of `arc_costs`, from which they may differ in any way.
     weights: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
         self.graph, self.size = self.arc_costs.graph, len(self.arc_costs.graph.names)
         self._found: dict[Constraints, Way | None] = {}
-        table, guided = self.arc_costs.distance, self.weights is None
-        ahead = (
-            self.rates[-1] * table[:, self.ends[1]] if guided else np.zeros(self.size)
-        )
+        goals = np.append(self.sites, self.ends[1])
+        table = np.zeros((self.size, len(goals)))
+        table = self.arc_costs.towards(goals).T if self.weights is None else table
+        to_sites, ahead = table[:, :-1], self.rates[-1] * table[:, -1]
         self._ahead = [ahead.tolist()]
-        to_sites = table[:, self.sites] if guided else np.zeros((self.size, 1))
         for rate, prices in zip(self.rates[-2::-1], self.stops[::-1], strict=True):
             onward = prices + ahead[self.sites]
             ahead = (rate * to_sites + onward).min(axis=1, initial=np.inf)
@@ -74,6 +79,20 @@ class LayeredSearch:
     def avoiding(self, risks: Risks, codes: Iterable[int]) -> Constraints:
         """The constraints that keep the side clear of these risks."""
         return frozenset().union(*(self._barring(risks, code) for code in codes))
+
+    def shunning(self, risks: Risks, codes: Iterable[int]) -> "LayeredSearch":
+        """The same search, in which each of these risks costs more than any way."""
+        weights = np.array(self.weights or self.arc_costs.weights)
+        stops = np.zeros((len(self.stops), self.size))
+        dearest = sum(row.max(where=row < np.inf, initial=0) for row in self.stops)
+        fine = 100 * (weights.sum() + dearest / self.rates[0])
+        for barred in (x for code in codes for x in self._barring(risks, code)):
+            if barred >= 0:
+                weights[barred] += fine
+            else:
+                stops.flat[~barred] += fine * self.rates[0]
+        dearer = map(np.add, self.stops, stops[:, self.sites])
+        return replace(self, weights=weights.tolist(), stops=list(dearer))
 
     def _barring(self, risks: Risks, code: int) -> list[int]:
         kind, number = code & 7, code >> 3
@@ -108,66 +127,63 @@ class LayeredSearch:
         least_waits = (
             [min(waits.values(), default=0) for waits in self._waits] if timed else []
         )
-        # A state's least delay so far; -1 once no later label may replace it.
-        done: dict[int, float] = {}
-        order = 0
-        heap: list[Label] = [(self.least, 0, 0.0, 0.0, 0, source, ())]
+        # Each node's least delay so far; -1 once no later label may replace it.
+        layers: list[dict[int, float]] = [{} for _ in range(last + 1)]
+        own: dict[tuple[int, ...], dict[int, float]] = {}
+        order, most = 0, EMBEDDING.host_choices if self.joint else 0
+        heap: list[Label] = [(self.least, 0, 0.0, 0.0, (), source, ())]
         while heap:
-            estimate, _, price, delay, made, u, trail = heappop(heap)
-            base = made * size
-            if done.get(base + u, inf) <= delay or estimate == inf:
+            estimate, _, price, delay, hosts, u, trail = heappop(heap)
+            done = layers[made := len(hosts)]
+            if made < last and (len(own) < most or hosts in own):
+                done = own.setdefault(hosts, {})
+            if done.get(u, inf) <= delay or estimate == inf:
                 continue
             if timed and delay + to_go[u] + sum(least_waits[made:]) > budget:
                 continue
-            done[base + u] = delay if timed else -1.0
+            done[u] = delay if timed else -1.0
             self.budget.work += 1
             if made == last and u == target:
-                return Way(price, self._route(trail)), delay
+                return Way(price, self._route(hosts, trail)), delay
             rate, ahead = self.rates[made], self._ahead[made]
             for arc, v in out[u]:
                 if (
                     arc in constraints
-                    or done.get(base + v, inf) <= delay
+                    or done.get(v, inf) <= delay
                     or (room and room[arc] < rate)
                 ):
                     continue
                 spent, order = price + rate * weights[arc], order - 1
-                label = (
-                    spent + ahead[v],
-                    order,
-                    spent,
-                    delay + delays[arc],
-                    made,
-                    v,
-                    (arc, trail),
-                )
+                later = delay + delays[arc]
+                label = (spent + ahead[v], order, spent, later, hosts, v, (arc, trail))
                 heappush(heap, label)
-            if (
-                made < last
-                and u in self._prices[made]
-                and ~(base + u) not in constraints
-            ):
+            if made == last or ~(made * size + u) in constraints:
+                continue
+            wait = self._waits[made].get(u, inf)
+            if wait < inf and self.joint and u in hosts:
+                wait = self.joint((*hosts, u))
+            if wait < inf:
                 spent, order = price + self._prices[made][u], order - 1
                 # Hosting here must not lose a tie to the rounding of a sum.
                 after = spent + self._ahead[made + 1][u]
                 after = (
                     estimate * (1 - 1e-14) if after <= estimate * (1 + 1e-14) else after
                 )
-                waited = delay + self._waits[made][u]
-                heappush(heap, (after, order, spent, waited, made + 1, u, (~u, trail)))
+                later = delay + wait
+                heappush(
+                    heap, (after, order, spent, later, (*hosts, u), u, (-1, trail))
+                )
         return None
 
-    def _route(self, trail: tuple) -> Route:
-        hosts: list[int] = []
+    def _route(self, hosts: tuple[int, ...], trail: tuple) -> Route:
         paths: list[list[int]] = [[]]
         while trail:
             step, trail = trail
             if step < 0:
-                hosts.append(~step)
                 paths.append([])
             else:
                 paths[-1].append(step)
         legs = [tuple(reversed(path)) for path in reversed(paths)]
         if len(hosts) < len(self.functions):
             return Route.by_way_of(legs[0], hosts[0], legs[1], len(self.functions))
-        return Route(tuple(reversed(hosts)), tuple(legs))
+        return Route(hosts, tuple(legs))

@@ -1,16 +1,17 @@
 """The embedding with the fewest single points of failure that a ledger has room for."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from planning.embedding.open_sites import OpenSites
 from planning.embedding.placer import Placer
 from planning.embedding.pricing import Terms
 from planning.model.demand import Demand, Fit
 from planning.model.ledger import Trial
-from planning.model.risks import HOST, LINK, POSITION
+from planning.model.risks import HOST, LINK, POSITION, risk
 from planning.model.route import Embedding
+from planning.settings import EMBEDDING
 
 ANY_SHARING = 10**6
 
@@ -48,39 +49,53 @@ def found_by(placer: Placer, form: Demand, terms: Terms) -> Embedding | None:
         return placer.ledger.embeddings.get(form.index)
 
 
-def least_shared(placer: Placer, demand: Demand, rounds: int) -> Fit | None:
+def least_shared(placer: Placer, demand: Demand) -> Fit | None:
     """The fewest single points that are found, and then the fewest sides."""
-    best = _least_shared(placer, demand, rounds)
+    best = _least_shared(placer, demand)
     if demand.sides == 2 and (not best or (fewest_alone(demand), 1) < rank(best)):
-        lone = _least_shared(placer, replace(demand, sides=1), rounds)
+        lone = _least_shared(placer, replace(demand, sides=1))
         best = min(filter(None, (best, lone)), key=rank, default=None)
     return best
 
 
-def _least_shared(placer: Placer, demand: Demand, rounds: int) -> Fit | None:
-    ledger, graph, terms = placer.ledger, demand.graph, placer.anywhere
+def _least_shared(placer: Placer, demand: Demand) -> Fit | None:
+    graph, terms = demand.graph, placer.anywhere
+    # A dedicated backup is quicker to place, and what fits it fits a shared one.
+    firm = replace(demand, backup="dedicated") if demand.backup == "shared" else demand
     if demand.sides == 2 or not fewest_alone(demand):
         if demand.on_site:  # No host is safer than one on the way.
             path = graph.shortest(demand.source, demand.target)
             near = [demand.source, *(graph.head[arc] for arc in path)]
             terms = Terms(sites=np.array(near, np.intp))
-        # A dedicated backup is quicker to place, and what fits it fits a shared one.
-        backup = "dedicated" if demand.backup == "shared" else demand.backup
-        if embedding := found_by(
-            placer, replace(demand, extra=0, backup=backup), terms
-        ):
+        if embedding := found_by(placer, replace(firm, extra=0), terms):
             return as_needed(demand, embedding)
-    sites = OpenSites(
-        ledger, ledger.active() or placer.problem.nodes, {}, may_open=True
-    )
-    loose, best = replace(demand, extra=ANY_SHARING), None
-    for direct in (False, True):
-        for embedding in placer.negotiator.proposals(
-            loose, sites, rounds, direct=direct
-        ):
-            fit = as_needed(demand, embedding)
-            if (not best or rank(fit) < rank(best)) and ledger.fits(*fit):
-                best = fit
-                if not best.form.extra:
-                    return best
+    found = _proposals(placer, replace(demand, extra=ANY_SHARING))
+    best = min((as_needed(demand, each) for each in found), key=rank, default=None)
+    terms = replace(placer.anywhere, branches=EMBEDDING.thorough_branches)
+    while best and best.form.extra > 1 and demand.sides == 2:
+        fewer = replace(firm, extra=best.form.extra - 1)
+        if not (embedding := found_by(placer, fewer, terms)):
+            break
+        best = as_needed(demand, embedding)
     return best
+
+
+def _proposals(placer: Placer, loose: Demand) -> Iterator[Embedding]:
+    """A first side that runs few risks or leaves room; then each clear of the other."""
+    ledger, anywhere, risks = placer.ledger, placer.anywhere, loose.risks
+    starts = [set(risks.every(loose)) - loose.exempt, *placer.router.halves(loose)]
+    if loose.on_site:
+        starts.append({risk(LINK, k) for k in loose.graph.bridges} - loose.exempt)
+    for shunned in starts:
+        terms = replace(anywhere, shunned=shunned)
+        if not (embedding := found_by(placer, replace(loose, sides=1), terms)):
+            continue
+        if loose.sides == 1:
+            yield embedding
+        for side in (1, 0)[: 2 * (loose.sides - 1)]:
+            broken = {(side, k) for k in range(len(loose.rates))}
+            with Trial(ledger):
+                if not placer.complete(loose, (embedding * 2)[:2], broken, anywhere):
+                    break
+                embedding = ledger.embeddings[loose.index]
+            yield embedding

@@ -1,4 +1,4 @@
-"""Booking a chain where it adds least: the way in to both embedders."""
+"""Booking a chain where it adds least beside the others."""
 
 from collections.abc import Callable, Iterator, Sequence, Set
 from dataclasses import replace
@@ -10,10 +10,8 @@ import numpy as np
 
 from planning.clock import Budget
 from planning.embedding.in_turn import InTurn, other_side
-from planning.embedding.negotiation import Negotiator
-from planning.embedding.open_sites import OpenSites
 from planning.embedding.pricing import Pricer, Terms
-from planning.embedding.router import NOTHING, Router
+from planning.embedding.router import ANY_PRICE, NOTHING, Router
 from planning.embedding.segments import bare, by_segments
 from planning.model.arc_costs import ArcCosts
 from planning.model.demand import Demand, Fit
@@ -38,7 +36,6 @@ class Placer:
         self.rng, self.budget = rng, budget
         self.router = Router(self.problem, arc_costs, budget)
         self.pricer = Pricer(ledger, self.router)
-        self.negotiator = Negotiator(ledger, rng, budget)
         self.anywhere = Terms(sites=np.array(self.problem.sites, np.intp))
 
     def on_active(self) -> Terms:
@@ -59,14 +56,10 @@ class Placer:
         self.pricer.crowded = False
         if not (forms := [form for form in forms if self._ends_have_room(form)]):
             return False
-        if len(self.problem.nodes) > EMBEDDING.most_nodes:
-            return self.negotiate(forms, terms)
         direct = self._direct(forms[0], terms) if len(forms) == 1 else None
         if direct and self.book(forms[0], direct):
             return True
-        return self._search(forms[0], terms, lambda t: self._cheapest(forms, t)) or (
-            terms.negotiate and self.negotiate(forms, terms)
-        )
+        return self._search(forms[0], terms, lambda t: self._cheapest(forms, t))
 
     def _ends_have_room(self, form: Demand) -> bool:
         """Many chains that do not fit fail here, which saves a fruitless search."""
@@ -131,14 +124,6 @@ class Placer:
 
         return by_segments(form, old[0].hosts, find)
 
-    def negotiate(self, forms: Sequence[Demand], terms: Terms) -> bool:
-        """The ledger's active nodes come first, where the terms have others too."""
-        nodes, active = set(terms.sites.tolist()), self.ledger.active()
-        every = len(nodes) == len(self.problem.sites)
-        sites = OpenSites(self.ledger, active if every else nodes, {}, may_open=every)
-        rounds = 1 + terms.branches // 3
-        return any(self.negotiator.place(form, sites, rounds) for form in forms)
-
     def _search(self, form: Demand, terms: Terms, search: Search) -> bool:
         """With one host for a copy, and with a host for each function.
 
@@ -157,56 +142,52 @@ class Placer:
     def _book_found(self, terms: Terms, search: Search) -> bool:
         """Each stop and each crossing fits alone, so an answer may not fit whole."""
         room = self.router.room = self.ledger.room()
-        barred, turn = set(terms.barred), 0
+        barred = set(terms.barred)
         terms = replace(terms, barred=barred)
-        while turn < EMBEDDING.retries and (fit := search(terms)):
+        for _ in range(EMBEDDING.retries):
+            if not (fit := search(terms)):
+                break
             self._count_booking(fit.form)
             if (over := self.ledger.try_add(*fit)) is None:
                 return True
-            if terms.spread and self._bar_overflow(fit, barred):
-                continue
+            # Each side fits alone, so the second may do if it sees the first.
+            if (
+                fit.form.copies == 2
+                and (
+                    way := other_side(self.pricer, fit.form, fit.embedding[0], 1, terms)
+                )
+                and self.book(fit.form, (fit.embedding[0], way.route))
+            ):
+                return True
             slots = [
                 s for r in fit.embedding for s in self.ledger.slots(fit.form, r.hosts)
             ]
             # Give up the link, or the host beyond it.
-            if over and (turn % 2 or not slots):
+            if over and (not slots or self.rng.random() < 0.5):
                 for arc in over:
                     room[arc] = 0.0
             elif slots:
                 fresh = [slot for slot in slots if not self.ledger.count[slot]]
                 barred.add(self.rng.choice(slots if over else fresh or slots))
-            turn += 1
         return False
-
-    def _bar_overflow(self, fit: Fit, barred: set[int]) -> bool:
-        """Keep the first functions where they fit, and bar the one that does not."""
-        form, before = fit.form, len(barred)
-        routes = fit.embedding[: form.copies if form.backup == "dedicated" else 1]
-        counts = [Hosting(self.ledger, form).fitting(route.hosts) for route in routes]
-        if (kept := min(counts)) == len(form.functions):
-            return False
-        for route, count in zip(routes, counts, strict=True):
-            barred.update(self.ledger.slots(form, route.hosts)[count : count + 1])
-        for f in set(form.functions[:kept]) - set(form.functions[kept:]):
-            at = [k for k, function in enumerate(form.functions) if function == f]
-            hosts = {route.hosts[k] for route in fit.embedding for k in at}
-            barred.update(
-                v * self.ledger.width + f for v in self.problem.sites if v not in hosts
-            )
-        return len(barred) > before
 
     def _cheapest(self, forms: Sequence[Demand], terms: Terms) -> Fit | None:
         best, cheapest = None, NOTHING
         for form in forms:
             stops = self.pricer.stops(form, terms)
             own_hosts = len(terms.hosts or ()) == form.copies == 2
+            if terms.shunned:
+                search = self.router.side(form, stops)
+                way = search.shunning(form.risks, terms.shunned).cheapest()
+                return way and Fit(form, (way.route,))
             if form.sides == 2 and (form.backup == "shared" or own_hosts):
                 found = InTurn(self.pricer, self.rng).cheapest(form, stops, terms)
             else:
                 idle = form.copies == 2 and form.backup == "none"
                 spare = self.pricer.stops(form, terms, 1) if idle else None
+                floor = ANY_PRICE if terms.quick else 0
                 found = self.router.cheapest(
-                    form, stops, terms.branches, 0, cheapest.price, spare
+                    form, stops, terms.branches, floor, cheapest.price, spare
                 )
             if found.embedding and found.price < cheapest.price:
                 best, cheapest = Fit(form, found.embedding), found
@@ -215,7 +196,7 @@ class Placer:
     def _direct(self, form: Demand, terms: Terms) -> Embedding | None:
         """The cheapest way were no link full, where tables give it without a search."""
         plain = form.functions and len(set(form.rates)) == 1 and not form.on_site
-        plain = plain and form.graph is self.problem.graph
+        plain = plain and form.graph is self.problem.graph and not terms.shunned
         if not plain or terms.spread or terms.hosts or form.reserves(1) != "dedicated":
             return None
         hosting = Hosting(self.ledger, form, barred=terms.barred)
@@ -245,7 +226,7 @@ class Placer:
     ) -> Iterator[tuple[Path, int, Path]]:
         """For each copy, the site whose detour and price are least together."""
         costs, sites = self.router.arc_costs.seen_by(form), terms.sites
-        walks = (costs.distance[form.source] + costs.distance[:, form.target])[sites]
+        walks = costs.by_way_of(form)[sites]
         best = [(inf, -1)] * form.sides
         for index in walks.argsort(kind="stable").tolist():
             if (walk := form.rates[0] * walks.item(index)) >= best[-1][0]:
@@ -262,7 +243,7 @@ class Placer:
         """Suurballe's two paths, as far as each has a site with room."""
         costs, free = self.router.arc_costs.seen_by(form), set(terms.sites.tolist())
         graph, running = costs.weighted, self.ledger.running
-        if costs.distance[form.source, form.target] == inf:
+        if graph.distances(form.source)[form.target] == inf:
             return
         for path in graph.disjoint_pair(form.source, form.target, True):
             nodes = [form.source, *(graph.head[arc] for arc in path)]

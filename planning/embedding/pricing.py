@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
+from functools import cache, partial
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from planning.model.arc_costs import NUDGE, Floats, Indices
 from planning.model.demand import Demand
 from planning.model.hosting import Hosting, Quote
 from planning.model.ledger import Ledger
-from planning.model.pool import Trigger
 from planning.model.route import Embedding, Hosts, Route
 from planning.settings import EMBEDDING
 
@@ -23,14 +23,16 @@ class Terms:
     `whole` charges for each instance that it would start and each node that it would
     open; otherwise it pays for its share of an instance. With `spread`, each function
     seeks a host of its own before one is sought for all. `hosts` fixes them. `present`
-    is the embedding that the chain has just left. With `negotiate`, a chain for which
-    prices find no place goes wherever negotiated routing finds room.
+    is the embedding that the chain has just left. A `quick` search looks at the nearest
+    sites with room, and takes the first embedding that keeps the rules. A lone side
+    runs as few as it can of the `shunned` risks.
     """
 
     sites: Indices
     whole: bool = True
     spread: bool = False
-    negotiate: bool = False
+    quick: bool = False
+    shunned: Collection[int] = ()
     branches: int = EMBEDDING.branches
     barred: Collection[int] = field(default_factory=frozenset)
     hosts: Hosts | None = None
@@ -61,7 +63,7 @@ class Pricer:
         return price + each * len(quote.started)
 
     def stops(
-        self, demand: Demand, terms: Terms, side: int = 0, trigger: Trigger = None
+        self, demand: Demand, terms: Terms, side: int = 0, other: Route | None = None
     ) -> Stops:
         """A row for all the functions; or, spread, one for each as if it were alone.
 
@@ -70,24 +72,48 @@ class Pricer:
         if not demand.functions:
             return Stops.none(demand)
         reserves = demand.reserves(side) != "none"
-        hosting = Hosting(self.ledger, demand, trigger, reserves, terms.barred)
+        shared = demand.reserves(side) == "shared"
+        trigger = demand.calling(other, 0) if other and shared else None
+        beside = other.hosts if other else ()
+        hosting = Hosting(self.ledger, demand, trigger, reserves, terms.barred, beside)
         sites = terms.sites if reserves else np.array(self.problem.sites, np.intp)
         rows, rates = [hosting.every], demand.rates[:1] + demand.rates[-1:]
         if terms.spread:
             rows, rates = [(position,) for position in hosting.every], demand.rates
-        prices, waits = np.full((2, len(rows), len(sites)), np.inf)
         fixed = terms.hosts[side] if terms.hosts and reserves else None
+        sites = sites[self.router.open_to(demand, sites) == 0]
+        wanted = [len(sites)] * len(rows)
+        if terms.quick or len(self.problem.nodes) > EMBEDDING.most_nodes:
+            walks = self.router.arc_costs.seen_by(demand).by_way_of(demand)[sites]
+            sites = sites[walks.argsort(kind="stable")]
+            wanted = [EMBEDDING.nearest_sites] * len(rows)
+        prices, waits = np.full((2, len(rows), len(sites)), np.inf)
         for column, v in enumerate(sites.tolist()):
+            self.router.budget.work += (len(hosting.every) + len(rows)) / 2
             for row, positions in enumerate(rows):
-                if fixed and any(fixed[position] != v for position in positions):
+                if not wanted[row] or (fixed and any(fixed[p] != v for p in positions)):
                     continue
                 if quote := hosting.quote(v, positions):
-                    prices[row, column] = self.price(hosting, v, quote, terms.whole)
+                    prices[row, column] = price = self.price(
+                        hosting, v, quote, terms.whole
+                    )
                     waits[row, column] = quote.wait_ms
+                    wanted[row] -= price < np.inf
                 elif not self.crowded and hosting.quote(v, positions[:1]):
                     self.crowded = True
-        self.router.budget.spend(10 + len(sites) * (len(hosting.every) + len(rows)) / 2)
-        return Stops(sites, prices + self.router.open_to(demand, sites), waits, rates)
+            if not any(wanted):
+                break
+        self.router.budget.spend(10)
+        used = (prices < np.inf).any(axis=0)
+        joint = cache(partial(self._joint_wait, hosting)) if terms.spread else None
+        return Stops(sites[used], prices[:, used], waits[:, used], rates, joint)
+
+    def _joint_wait(self, hosting: Hosting, hosts: tuple[int, ...]) -> float:
+        v, there = hosts[-1], tuple(k for k, at in enumerate(hosts) if at == hosts[-1])
+        before, after = hosting.quote(v, there[:-1]), hosting.quote(v, there)
+        if not (before and after and self.price(hosting, v, after) < np.inf):
+            return np.inf
+        return max(0.0, after.wait_ms - before.wait_ms)
 
     def beside(
         self, demand: Demand, other: Route, side: int, terms: Terms
@@ -97,14 +123,14 @@ class Pricer:
         room = list(router.room or self.ledger.room())
         if how == "none":
             return router.side(
-                demand, self.stops(demand, terms, side), NUDGE, room=room
+                demand, self.stops(demand, terms, side, other), NUDGE, room=room
             )
         if demand.reserves(1 - side) == "dedicated":
             for arc, load in demand.loads(other.paths):
                 room[arc] -= load
         if how == "shared":
             return self.shared_backup(demand, other, terms, room)
-        return router.side(demand, self.stops(demand, terms, side), room=room)
+        return router.side(demand, self.stops(demand, terms, side, other), room=room)
 
     def shared_backup(
         self, demand: Demand, primary: Route, terms: Terms, room: list[float]
@@ -118,7 +144,7 @@ class Pricer:
         )
         router.budget.spend(2 * len(room))
         room = list(map(sum, zip(room, covered, strict=True)))
-        stops = self.stops(demand, terms, 1, trigger)
+        stops = self.stops(demand, terms, 1, primary)
         return router.side(demand, stops, weights=weights, room=room)
 
     def weights_of(

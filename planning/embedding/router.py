@@ -3,6 +3,7 @@
 import math
 import sys
 from collections.abc import Iterator, Sequence
+from heapq import heappop, heappush
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from planning.clock import Budget
 from planning.embedding.conflict_search import SAME, ConflictSearch, Found
-from planning.embedding.layered_search import LayeredSearch
+from planning.embedding.layered_search import JointWait, LayeredSearch
 from planning.embedding.segments import bare, by_segments
 from planning.model.arc_costs import NUDGE, ArcCosts, Floats, Indices
 from planning.model.demand import Demand
@@ -19,6 +20,7 @@ from planning.model.reach import bridged_nodes
 from planning.model.risks import LINK, NODE
 from planning.model.route import Embedding
 from planning.model.units import ROUNDING
+from planning.settings import EMBEDDING
 
 NOTHING = Found(None, math.inf, math.inf)
 # As a floor, this ends a search at its first embedding.
@@ -38,6 +40,7 @@ class Stops(NamedTuple):
     prices: Floats
     waits: Floats
     rates: Sequence[float]
+    joint: JointWait | None = None
 
     @classmethod
     def none(cls, demand: Demand) -> "Stops":
@@ -114,6 +117,7 @@ class Router:
             sites=stops.sites,
             stops=list(stops.prices),
             waits=list(stops.waits),
+            joint=stops.joint,
             budget_ms=demand.budget_ms * (1 + ROUNDING),
             room=room and demand.passable(room),
             weights=weights,
@@ -148,11 +152,11 @@ class Router:
             free = stops._replace(prices=np.where(stops.prices < np.inf, 0.0, np.inf))
             sides[1] = self.side(demand, spare or free, NUDGE)
         search = ConflictSearch(self.problem, demand, sides)
-        found = search.solve(most, floor, cutoff, self._halves(demand))
+        found = search.solve(most, floor, cutoff, self.halves(demand))
         self.budget.spend(BRANCH_WORK * search.branches)
         return found
 
-    def _halves(self, demand: Demand) -> Iterator[set[int]]:
+    def halves(self, demand: Demand) -> Iterator[set[int]]:
         """The risks of each of the two cheapest paths that stay apart."""
         risks, graph = demand.risks, self.arc_costs.seen_by(demand).weighted
         if demand.sides == 2 and LINK in risks.apart:
@@ -165,7 +169,7 @@ class Router:
         costs = self.arc_costs.seen_by(demand)
         if _pays_for_pairs(demand):
             return costs.pair_table(starts)
-        return costs.distance[np.asarray(starts, np.intp)]
+        return costs.away_from(starts)
 
     def legs(self, demand: Demand) -> tuple[Floats, Floats]:
         """What a unit of rate pays from the source to each node, and to the target."""
@@ -173,34 +177,40 @@ class Router:
         if _pays_for_pairs(demand):
             home = costs.reversed.pair_distance(demand.target)
             return costs.pair_distance(demand.source), home
-        return costs.distance[demand.source], costs.distance[:, demand.target]
+        return costs.away_from([demand.source])[0], costs.towards([demand.target])[0]
 
     def host_orders(
         self, demand: Demand, stops: Stops
     ) -> Iterator[tuple[float, tuple[int, ...]]]:
-        """Hosts for a `virtual-link` chain, cheapest first: one for each first host."""
+        """Hosts for a `virtual-link` chain, cheapest first, by A*."""
         rates, sites = stops.rates, stops.sites
         out, home = self.legs(demand)
         if not demand.functions:
             yield rates[0] * out[demand.target], ()
         if not (demand.functions and len(sites)):
             return
-        rest = stops.prices[-1] + rates[-1] * home[sites]
-        onward: list[Indices] = []
-        between = (
-            self.segment_prices(demand, sites)[:, sites] if len(rates) > 2 else out
-        )
+        # By stop and site: the least that it and the later stops add, from there.
+        rest = [stops.prices[-1] + rates[-1] * home[sites]]
+        between = self.segment_prices(demand, sites)[:, sites] if rates[2:] else out
         for rate, prices in zip(rates[-2:0:-1], stops.prices[-2::-1], strict=False):
-            options = rate * between + rest
-            onward.insert(0, options.argmin(axis=1))
-            rest = prices + options.min(axis=1)
-        totals = rates[0] * out[sites] + rest
-        for first in np.argsort(totals, kind="stable"):
-            chosen = [first]
-            for following in onward:
-                chosen.append(following[chosen[-1]])
-            hosts = tuple(sites[chosen].tolist())
-            yield totals[first], hosts * (len(demand.functions) // len(hosts))
+            rest.insert(0, prices + (rate * between + rest[0]).min(axis=1))
+        heap: list[tuple[float, int, float, tuple[int, ...]]] = [(0.0, 0, 0.0, ())]
+        for _ in range(len(sites) + 10 * EMBEDDING.host_choices):
+            if not heap:
+                return
+            total, _, paid, chosen = heappop(heap)
+            hosts, k = tuple(sites[list(chosen)].tolist()), len(chosen)
+            if k and stops.joint and stops.joint(hosts) == math.inf:
+                continue
+            if k == len(rest):
+                yield total, hosts * (len(demand.functions) // k)
+                continue
+            self.budget.spend(2 + len(sites) / 5)
+            there = paid + rates[k] * (between[chosen[-1]] if k else out[sites])
+            options = zip(there + rest[k], there + stops.prices[k], strict=True)
+            for i, (least, price) in enumerate(options):
+                if least < math.inf:
+                    heappush(heap, (least, -k, price, (*chosen, i)))
 
     def _on_site(self, demand: Demand, stops: Stops, most: int, cutoff: float) -> Found:
         """The bound is that of the hosts and link-disjoint pairs alone."""

@@ -120,10 +120,10 @@ class Repair:
 
     def _anywhere(self, demand: Demand) -> bool:
         placer, known = self.placer, self.state.fallbacks.get(demand.index)
-        near = replace(self.terms, sites=placer.on_active().sites, negotiate=True)
+        near = replace(self.terms, sites=placer.on_active().sites)
         return (
             (self.problem.objective == "nodes" and placer.place(demand, near))
-            or placer.place(demand, replace(self.terms, negotiate=True))
+            or placer.place(demand, self.terms)
             or bool(known and placer.book(*known))
         )
 
@@ -152,8 +152,9 @@ class Repair:
     def _in_the_way(self, demand: Demand) -> list[Demand]:
         """The chains on the full links and hosts of a way that would suit it alone."""
         ledger, empty, room = self.ledger, self.state.placer(), self.ledger.room()
-        terms = replace(self.terms, negotiate=True)
-        ways = (found_by(empty, form, terms) for form in self.problem.forms(demand))
+        ways = (
+            found_by(empty, form, self.terms) for form in self.problem.forms(demand)
+        )
         rate, routes = max(demand.rates), [route for way in ways for route in way or ()]
         hosts = {v for route in routes for v in route.hosts}
         arcs = {arc for arc in demand.loaded(tuple(routes)) if room[arc] < rate}

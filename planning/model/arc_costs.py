@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from planning.model.demand import Demand
 from planning.model.graph import Graph
 from planning.model.problem import Problem
+from planning.settings import EMBEDDING
 
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
@@ -87,7 +88,12 @@ class ArcCosts:
     @cached_property
     def reversed(self) -> "ArcCosts":
         weights = [self.weights[arc ^ 1] for arc in range(len(self.weights))]
-        return self if weights == self.weights else ArcCosts(self.graph, weights)
+        if weights == self.weights:
+            return self
+        other = ArcCosts(self.graph, weights)
+        if len(self.graph.names) <= EMBEDDING.most_nodes:
+            other.distance = self.distance.T
+        return other
 
     @cached_property
     def distance(self) -> Floats:
@@ -109,6 +115,21 @@ class ArcCosts:
         for via in range(size):
             np.minimum(table, table[:, via, None] + table[via], out=table)
         return table
+
+    def away_from(self, nodes: Sequence[int] | Indices) -> Floats:
+        """Those rows of `distance`, which a large network does without."""
+        if (size := len(self.graph.names)) <= EMBEDDING.most_nodes:
+            return self.distance.take(nodes, axis=0)
+        rows = [self.weighted.distances(int(v)) for v in nodes]
+        return np.array(rows).reshape(-1, size)
+
+    def towards(self, nodes: Sequence[int] | Indices) -> Floats:
+        return self.reversed.away_from(nodes)
+
+    def by_way_of(self, demand: Demand) -> Floats:
+        """The least weight from the source to the target through each node."""
+        out, home = self.away_from([demand.source]), self.towards([demand.target])
+        return out[0] + home[0]
 
     def pair_distance(self, source: int) -> Floats:
         """The least weight of two paths to each node that share only bridges."""

@@ -48,7 +48,8 @@ class Hosting:
     """Quotes for one side of one chain, valid while the ledger stands still.
 
     A side that `reserves` nothing starts no instance: `started` then has those that
-    it would lack. The `barred` slots take no request.
+    it would lack. The `barred` slots take no request. `beside` has the hosts of the
+    chain's other copy, which is not booked yet.
     """
 
     def __init__(
@@ -58,9 +59,10 @@ class Hosting:
         trigger: Trigger = None,
         reserves: bool = True,
         barred: Collection[int] = (),
+        beside: Sequence[int] = (),
     ) -> None:
         self.ledger, self.problem, self.demand = ledger, ledger.problem, demand
-        self.trigger, self.reserves = trigger, reserves
+        self.trigger, self.reserves, self.beside = trigger, reserves, beside
         self.barred = ledger.closed.union(barred)
         self.every = tuple(range(len(demand.functions)))
         self._is_full = reserves and len(ledger.running) >= ledger.most_nodes
@@ -115,6 +117,9 @@ class Hosting:
         ledger, problem = self.ledger, self.problem
         if v in self._ends or (self._is_full and v not in ledger.running):
             return None
+        own = len(positions)
+        if v in self.beside:
+            positions += tuple(p for p, at in enumerate(self.beside) if at == v)
         started, cores, share, wait_ms = {}, 0.0, 0.0, 0.0
         for need in self._needs.get(positions) or self._need(positions):
             function, requests, _, size, part, known = need
@@ -129,9 +134,11 @@ class Hosting:
         for r in self._others if started else ():
             if self._size * problem.resources[r].taken_by(started) > ledger.free(r, v):
                 return None
-        quote = Quote(started, cores, share, wait_ms)
-        if problem.shared_processing:
-            return self._with_queues(quote, v, positions)
+        quote: Quote | None = Quote(started, cores, share, wait_ms)
+        if quote and problem.shared_processing:
+            quote = self._with_queues(quote, v, positions)
+        if quote and own < len(positions):
+            return quote._replace(wait_ms=quote.wait_ms * own / len(positions))
         return quote
 
     def price(self, v: int, quote: Quote, prices: Prices, whole: bool) -> float:
@@ -140,14 +147,6 @@ class Hosting:
             return quote.share * prices.core[v]
         opens = self.reserves and v not in self.ledger.running
         return quote.cores * prices.core[v] + opens * prices.site[v]
-
-    def fitting(self, hosts: Sequence[int]) -> int:
-        """How many of a copy's first requests fit on these hosts together."""
-        for position, v in enumerate(hosts):
-            there = tuple(p for p in range(position + 1) if hosts[p] == v)
-            if self.quote(v, there) is None:
-                return position
-        return len(hosts)
 
     def _with_queues(
         self, quote: Quote, v: int, positions: tuple[int, ...]

@@ -210,9 +210,7 @@ class Annealer:
         problem = self.problem
         arc_costs = self.router.arc_costs
         demand = self.rng.choice(self.problem.demands)
-        detours = (
-            arc_costs.distance[demand.source] + arc_costs.distance[:, demand.target]
-        )
+        detours = arc_costs.by_way_of(demand)
         via = min(self.rng.choices(self._hosts, k=4), key=detours.__getitem__)
         if detours[via] == np.inf:
             return layout

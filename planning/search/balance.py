@@ -7,7 +7,6 @@ import numpy as np
 
 from planning.bounds.counting import end_point_flows
 from planning.embedding.placer import Placer
-from planning.embedding.pricing import Terms
 from planning.model.arc_costs import ArcCosts
 from planning.model.demand import Demand
 from planning.search import destroy
@@ -63,16 +62,12 @@ def spread_chains(state: SearchState) -> Steps:
 
 
 def _place_under(placer: Placer, demand: Demand, peak: float) -> bool:
-    table, sites = placer.router.arc_costs.distance, placer.anywhere.sites
-    prices = demand.rates[0] * table[demand.source, sites]
-    prices += min(demand.rates) * table[sites, demand.target]
-    nearest = np.argsort(prices, kind="stable")[: BALANCE.nearest_sites]
-    near = Terms(sites=np.sort(sites[nearest]), branches=4)
+    near = replace(placer.anywhere, quick=True)
     for share, terms in (
         (peak * 1.02, near),
         (peak * 1.02, placer.anywhere),
         (peak * 1.1, near),
-        (1.0, replace(placer.anywhere, negotiate=True)),
+        (1.0, placer.anywhere),
     ):
         placer.ledger.limit_utilisation(share)
         if placer.place(demand, terms):

@@ -7,19 +7,24 @@ that they are placed first and ejected last, as in guided local search.
 import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 from random import Random
 
-from planning.bounds.counting import instances_needed
+import numpy as np
+
+from planning.bounds.counting import copies_span_nodes, instances_needed
 from planning.clock import Budget
-from planning.embedding.negotiation import Negotiator
-from planning.embedding.open_sites import OpenSites
+from planning.embedding.placer import Placer
+from planning.embedding.pricing import Terms
+from planning.model.arc_costs import ArcCosts
 from planning.model.demand import Demand, Fit, Solution
 from planning.model.ledger import Ledger, Trial
 from planning.model.problem import Problem
 from planning.model.route import Hosts
 from planning.search import destroy
+from planning.search.packing_prices import PackingPricer
 from planning.search.ranking import Ranking
-from planning.settings import NEIGHBOURHOOD
+from planning.settings import EMBEDDING, PACKING
 
 
 class Packing:
@@ -41,9 +46,11 @@ class Packing:
         # The search may pass through plans with too many nodes, and closes some.
         self.ledger.most_nodes = len(problem.nodes)
         self._crowded: Solution | None = None
-        self.negotiator = Negotiator(self.ledger, self.rng, budget)
         self.ranking = Ranking(problem)
         self.needed = instances_needed(problem)
+        self.placer = Placer(self.ledger, ArcCosts.of(problem), self.rng, budget)
+        self.placer.pricer = self.pricer = PackingPricer(self.placer, self.needed)
+        self._spans = copies_span_nodes(problem)
         self.open: set[int] = set()
         self.best: Solution | None = None
         self.value, self.fullest = math.inf, Solution()
@@ -55,8 +62,14 @@ class Packing:
     def _limited(self) -> bool:
         return self.problem.most_nodes < len(self.problem.nodes)
 
-    def _sites(self, may_open: bool = False) -> OpenSites:
-        return OpenSites(self.ledger, self.open, self.needed, may_open)
+    def _terms(self, noise: float = 0.0) -> Terms:
+        self.pricer.keep_to(self.open, noise)
+        sites = np.array(sorted(self.open), np.intp)
+        return Terms(sites=sites, spread=self._spans, quick=True)
+
+    def _place(self, demand: Demand, terms: Terms) -> bool:
+        self.pricer.follow_congestion()
+        return self.placer.place_form([demand], terms)
 
     def construct(self, nodes: int) -> None:
         """Pack the chains into about `nodes` nodes, opening more as they are needed."""
@@ -64,15 +77,17 @@ class Packing:
         nodes = problem.most_nodes if problem.objective == "load" else nodes
         everywhere = problem.objective == "load" and not self._limited
         self.open = set(problem.nodes) if everywhere else self.ranking.choose(nodes)
-        sites = self._sites()
+        terms = self._terms()
         for demand in self.ranking.hardest_first():
-            if not self.negotiator.place(demand, sites):
+            if not self._place(demand, terms):
                 self._place_anywhere(demand)
-                sites = self._sites()
+                terms = self._terms()
         self._record()
 
     def _place_anywhere(self, demand: Demand) -> bool:
-        placed = self.negotiator.place(demand, self._sites(may_open=True), rounds=10)
+        self.pricer.keep_to(self.open, may_open=True)
+        terms = replace(self.placer.anywhere, branches=EMBEDDING.thorough_branches)
+        placed = self._place(demand, terms)
         if not placed and demand.index in self.fallbacks:
             placed = self.ledger.book(*self.fallbacks[demand.index])
         self.open |= self.ledger.active()
@@ -106,9 +121,9 @@ class Packing:
         """Look for a plan on `nodes`, starting each chain from its suggested hosts."""
         self.ledger.restore(Solution())
         self.open = set(nodes)
-        sites = self._sites()
+        terms = replace(self._terms(), spread=True)
         for demand in self.ranking.hardest_first():
-            self.negotiator.place(demand, sites, hosts=hosts[demand.index])
+            self._place(demand, replace(terms, hosts=hosts[demand.index]))
         self._insert(self.ledger.waiting())
         for _ in range(moves):
             if pending := self.ledger.waiting():
@@ -121,9 +136,7 @@ class Packing:
         while self.budget.work < stop and self.value > bound * (1 + 1e-9):
             self.budget.spend(10 + len(self.problem.demands) / 30)
             pending = self.ledger.waiting()
-            if self._whole and (
-                not pending or self._stalled > NEIGHBOURHOOD.packing_patience
-            ):
+            if self._whole and (not pending or self._stalled > PACKING.patience):
                 self._tighten(self._whole, bound, failed=bool(pending))
             else:
                 by_nodes = self.problem.objective == "nodes"
@@ -170,15 +183,15 @@ class Packing:
 
     def _insert(self, demands: list[Demand], may_lose: float = math.inf) -> None:
         """Place what can be placed, giving up once `may_lose` in weight has failed."""
-        sites, noise = self._sites(), self.rng.choice((0.0, 2.0, 6.0))
+        terms = self._terms(self.rng.choice(PACKING.noise))
         ranks = {
             d.index: self._weights[d.index] + 2 * self.rng.random() for d in demands
         }
         for demand in sorted(demands, key=lambda d: -ranks[d.index]):
-            if self.negotiator.place(demand, sites, noise=noise):
+            if self._place(demand, terms):
                 continue
             if self._whole is None and self._place_anywhere(demand):
-                sites = self._sites()
+                terms = self._terms()
                 continue
             may_lose -= self._weights[demand.index] + 1
             if may_lose < 0:

@@ -1,13 +1,11 @@
 """Tidying a plan without worsening its standing: short routes, quick primaries."""
 
-import math
 from collections.abc import Collection
 from contextlib import suppress
-from random import Random
 
 from planning.clock import Budget, Deadline, OutOfTime
-from planning.embedding.delay_search import Trip
-from planning.embedding.negotiation import Negotiator
+from planning.embedding.router import Router, Stops
+from planning.model.arc_costs import ArcCosts
 from planning.model.demand import Demand, Solution
 from planning.model.ledger import Ledger, Trial
 from planning.model.problem import Problem
@@ -32,7 +30,9 @@ def polish(problem: Problem, solution: Solution, deadline: Deadline) -> Solution
 class Polisher:
     def __init__(self, ledger: Ledger, deadline: Deadline) -> None:
         self.ledger, self.graph = ledger, ledger.problem.graph
-        self.negotiator = Negotiator(ledger, Random(0), Budget(deadline))
+        # Of two paths with equal delay, the one with fewer links is shorter.
+        delays = ArcCosts(self.graph, [delay + 1e-9 for delay in self.graph.delay])
+        self.router = Router(ledger.problem, delays, Budget(deadline))
         ledger.drop_idle_instances()
         self.standing = ledger.standing()
 
@@ -81,30 +81,29 @@ class Polisher:
         delay = graph.path_delay(path)
         if not path or (delay <= graph.distances(end)[start] + EPSILON and delay > 0):
             return None
-        trip = Trip(demand=demand.segment((start, end), rate), budget_ms=delay)
-        trip.reserves = demand.reserves(side) != "none"
-        trip.pending_load = {arc: -load for arc, load in trip.demand.loads([path])}
+        leg, room = demand.segment((start, end), rate), None
+        if demand.reserves(side) == "dedicated":
+            room = self.ledger.room()
+            for arc, load in leg.loads([path]):
+                room[arc] += load
         span = slice(segment, segment + 1) if demand.on_site else slice(None)
-        if demand.reserves(side) == "shared":
-            trip.trigger = demand.calling(embedding[0], segment)
         banned = set()
         if len(embedding) == 2:
             banned = risks.of_paths(
                 demand, embedding[1 - side].paths[span], risks.apart
             )
             banned -= risks.of_paths(demand, embedding[side].paths[span], risks.apart)
-        found = self.negotiator.walk(trip, dict.fromkeys(banned, math.inf))
-        if found is None:
+        search = self.router.side(leg, Stops.none(leg), room=room)
+        if (way := search.cheapest(search.avoiding(risks, banned))) is None:
             return None
-        gain = delay - graph.path_delay(found.paths[0])
-        fewer_links = gain >= 0 and len(found.paths[0]) < len(path)
-        return found.paths[0] if gain > EPSILON or fewer_links else None
+        gain = delay - graph.path_delay(new := way.route.paths[0])
+        return new if gain > EPSILON or (gain >= 0 and len(new) < len(path)) else None
 
     def order_all(self, demands: Collection[Demand]) -> None:
         """Make the quicker side of each span the primary, where the reserves allow."""
         for demand in (d for d in demands if d.sides == 2):
             firm = demand.backup == "dedicated" and not demand.has_targets
-            if not (firm or demand.has_targets) and self.negotiator.budget.is_spent:
+            if not (firm or demand.has_targets) and self.router.budget.is_spent:
                 continue
             old = self.ledger.embeddings[demand.index]
             if (new := self._quicker_first(demand, old)) != old and firm:

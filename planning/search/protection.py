@@ -15,7 +15,6 @@ from planning.model.ledger import Ledger, Trial
 from planning.search import destroy
 from planning.search.loop import Operator, Steps
 from planning.search.state import SearchState
-from planning.settings import NEGOTIATION
 
 
 def _asked(state: SearchState, index: int) -> Demand:
@@ -51,7 +50,7 @@ def _place_best(state: SearchState, placer: Placer, index: int) -> bool:
     if _place_whole(placer, index):
         return True
     asked = _asked(state, index)
-    fit = least_shared(placer, asked.without_targets(), NEGOTIATION.rounds)
+    fit = least_shared(placer, asked.without_targets())
     return fit is not None and _book_lesser(placer, asked, fit)
 
 
@@ -60,9 +59,7 @@ def _place_bare(state: SearchState, placer: Placer, index: int) -> bool:
     asked, ledger = _asked(state, index), placer.ledger
     bare = replace(asked.without_targets(), sides=1, extra=ANY_SHARING)
     with Trial(ledger):
-        if not placer.place_form(
-            [bare], replace(placer.anywhere, whole=False, negotiate=True)
-        ):
+        if not placer.place_form([bare], replace(placer.anywhere, whole=False)):
             return False
         embedding = ledger.embeddings[index]
     points = len(bare.single_points(embedding))

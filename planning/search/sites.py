@@ -45,11 +45,8 @@ def build(
     """
     placer = state.placer()
     ledger, placer.router.arc_costs = placer.ledger, table.router.arc_costs
-    spans = copies_span_nodes(state.problem)
-    here = Terms(sites=table.sites[chosen], whole=False, negotiate=spans)
-    anywhere = replace(
-        placer.anywhere, branches=EMBEDDING.thorough_branches, negotiate=spans
-    )
+    here = Terms(sites=table.sites[chosen], whole=False)
+    anywhere = replace(placer.anywhere, branches=EMBEDDING.thorough_branches)
     for fit in fits.values() if together else ():
         placer.book(*fit)
     for demand in heaviest_first(ledger.waiting()):
