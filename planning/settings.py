@@ -195,6 +195,8 @@ class SharedSettings:
     softness: tuple[float, float] = (0.08, 0.015)
     # It cools several times, each more slowly, so that an early end finds a cold plan.
     passes: tuple[int, ...] = (8, 24)
+    # Checking a plan takes as long as a few moves, and a pass may be cut short.
+    moves_an_offer: int = 150
     # A plan that is this far behind after one pass may yet end ahead.
     doubt: float = 0.008
 

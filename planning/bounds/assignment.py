@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planning.bounds.conflict_trees import ConflictTrees
-from planning.bounds.counting import firm_sides
+from planning.bounds.host_walks import HostWalks
 from planning.bounds.instance_shares import InstanceShares
 from planning.bounds.leaves import cheapest_sites
 from planning.embedding.conflict_search import SAME
@@ -83,6 +83,10 @@ class AssignmentCosts:
         # By form, side and resource: what it surely takes at its host.
         self.side_use = shares.at_host[:, None] * (self.trees.paid == 1)[:, :, None]
         self.least_anywhere = self._least_anywhere()
+        self.parted = [f for f, form in enumerate(self.forms) if self._is_parted(form)]
+        self._walks = HostWalks(router, [self.forms[f] for f in self.parted])
+        apart = [self.forms[f].hosts_apart for f in self.parted]
+        self._second = self.trees.paid[self.parted, -1] * apart
         self.options: list[list[Option]] = [[] for _ in self.demands]
         self._asked: dict[tuple[int, frozenset[int]], int] = {}
         self.unhosted: dict[int, Option] = {}
@@ -161,15 +165,17 @@ class AssignmentCosts:
 
     def _least_anywhere(self) -> Floats:
         """Floors that hold on any sites, for what one host of a copy cannot show."""
-        least, free = np.full(len(self.demands), np.inf), not self.site_prices.any()
-        for f, form in enumerate(self.forms):
-            walks = self._by_every_host(form)
-            if free and self.trees.floors[f, 0].min() < np.inf:
-                walks = max(walks, self._disjoint_pair(form))
-            stops = (
-                self.stops[f].min() * (self.trees.paid[f] == 1).sum() if walks else 0
-            )
-            least[self._chain[f]] = min(least[self._chain[f]], walks + stops)
+        walks = np.zeros(len(self.forms))
+        for f, form in enumerate(self.forms if not self.site_prices.any() else ()):
+            if self.trees.floors[f, 0].min() < np.inf:
+                walks[f] = self._disjoint_pair(form)
+        return self._with_stops(walks)
+
+    def _with_stops(self, walks: Floats) -> Floats:
+        """Each chain's least over its forms, with each firm copy's cheapest stop."""
+        stops = self.stops.min(axis=1, initial=np.inf) * (self.trees.paid == 1).sum(1)
+        least = np.full(len(self.demands), np.inf)
+        np.minimum.at(least, self._chain, np.where(walks, walks + stops, 0))
         return least
 
     def _disjoint_pair(self, form: Demand) -> float:
@@ -182,14 +188,20 @@ class AssignmentCosts:
         paths = graph.disjoint_pair(form.source, form.target, NODE in apart)
         return min(form.rates) * sum(map(graph.path_delay, paths))
 
-    def _by_every_host(self, form: Demand) -> float:
-        """The cheapest walks that pass a host of each function, if one may not do."""
-        hosts, functions = self.problem.hosts, list(form.functions)
-        if all(hosts[functions[form.anchor]] <= hosts[f] for f in functions):
-            return 0.0
-        waits = self.router.waits[functions][:, self.sites]
-        stops = Stops(self.sites, np.where(waits < np.inf, 0, waits), waits, form.rates)
-        return firm_sides(form) * self.router.side(form, stops).least
+    def _is_parted(self, form: Demand) -> bool:
+        """Whether some host of the anchor may not run all the other functions."""
+        hosts, anchor = self.problem.hosts, form.functions[form.anchor]
+        return not all(hosts[anchor] <= hosts[f] for f in form.functions)
+
+    def least_on(self, chosen: Indices) -> Floats:
+        """Floors from the walks that pass a host of each function among these sites."""
+        if not self.parted:
+            return self.least_anywhere
+        nodes, walks = self.sites[chosen], np.zeros(len(self.forms))
+        hosts = [nodes[row < np.inf] for row in self.router.waits[:, nodes]]
+        walks[self.parted] = self._walks.cheapest(hosts, self._second)
+        self.budget.spend(self._walks.work * (1 + len(nodes) ** 2 / 200))
+        return np.maximum(self._with_stops(walks), self.least_anywhere)
 
     def by_chain(self) -> tuple[Indices, Indices]:
         """The leaves in the order of their chains, and where each chain's begin."""
@@ -211,7 +223,7 @@ class AssignmentCosts:
         prices, best = cheapest_sites(floors, self.trees.apart)
         self.budget.spend(20 + floors.size / 300)
         leaves = self.ranked(prices, 1)[:, 0]
-        least = np.maximum(prices[leaves], self.least_anywhere)
+        least = np.maximum(prices[leaves], self.least_on(chosen))
         return Choice(least, leaves, columns[best[leaves]])
 
     def value(self, chosen: Indices, choice: Choice | None = None) -> float:

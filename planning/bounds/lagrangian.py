@@ -52,6 +52,7 @@ class Ascent:
         self.table, self.state, self.bound = table, state, bound
         shares, self.resources, self.tax, self.use = start
         self.shares = shares + LAGRANGIAN.restart * shares.mean(axis=1, keepdims=True)
+        self._least = table.least_on(np.flatnonzero(state != CLOSED))
         self._room = table.shares.has[table.sites]
 
     @property
@@ -133,7 +134,7 @@ class Ascent:
             prices[changed], columns[changed] = self._cheapest(changed, charges)
         most = min(LAGRANGIAN.leaves, math.ceil(trees.count / len(table.demands)))
         best = table.ranked(prices, most)
-        total = np.maximum(prices[best[:, 0]], table.least_anywhere).sum()
+        total = np.maximum(prices[best[:, 0]], self._least).sum()
         self.bound = max(
             self.bound, table.trusted(total + self._least_net_price(charges))
         )

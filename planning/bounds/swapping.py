@@ -23,6 +23,9 @@ class _Totals:
         self._lack = (
             10 * float(abs(table.site_prices).sum() + len(order) * dearest) or 1
         )
+        # Only these sites, which run what others may not, shorten parted walks much.
+        runs = table.router.waits[:, table.sites] < np.inf
+        self._scarce = np.flatnonzero(runs[~runs.all(axis=1)].any(axis=0))
         table.budget.spend(self._floors.size / 500)
 
     def with_each(self, sites: Sites) -> tuple[float, Floats]:
@@ -31,7 +34,13 @@ class _Totals:
         # The column for no site comes twice, so that both sides can lack one.
         held = floors[:, :, np.append(chosen, [len(table.sites)] * 2)]
         joined = with_each_site(floors, held, self._apart, self._lack)
-        totals = least_by_chain(joined, self._starts).sum(axis=0, dtype=float)
+        least = least_by_chain(joined, self._starts)
+        if table.parted:
+            walks = np.repeat(table.least_on(chosen)[:, None], least.shape[1], axis=1)
+            for i in self._scarce:
+                walks[:, i] = table.least_on(np.append(chosen, i))
+            least = np.maximum(least, np.minimum(walks, 3 * self._lack))
+        totals = least.sum(axis=0, dtype=float)
         totals += table.site_prices[chosen].sum() + np.append(table.site_prices, 0)
         totals[chosen] = np.inf
         table.budget.spend(40 + len(floors) / 10 + floors.size / 1200)

@@ -167,16 +167,21 @@ class Router:
     def segment_prices(self, demand: Demand, starts: Sequence[int] | Indices) -> Floats:
         """What a unit of rate pays from these nodes to each, under `virtual-link`."""
         costs = self.arc_costs.seen_by(demand)
-        if _pays_for_pairs(demand):
-            return costs.pair_table(starts)
+        if pays_for_pairs(demand):
+            return self._pairs(costs, starts)
         return costs.away_from(starts)
+
+    def _pairs(self, costs: ArcCosts, starts: Sequence[int] | Indices) -> Floats:
+        for v in (int(v) for v in starts if v not in costs.pair_rows):
+            self.budget.spend(3 * len(costs.pair_distance(v)))
+        return np.array([costs.pair_rows[v] for v in starts])
 
     def legs(self, demand: Demand) -> tuple[Floats, Floats]:
         """What a unit of rate pays from the source to each node, and to the target."""
         costs = self.arc_costs.seen_by(demand)
-        if _pays_for_pairs(demand):
-            home = costs.reversed.pair_distance(demand.target)
-            return costs.pair_distance(demand.source), home
+        if pays_for_pairs(demand):
+            home = self._pairs(costs.reversed, [demand.target])
+            return self._pairs(costs, [demand.source])[0], home[0]
         return costs.away_from([demand.source])[0], costs.towards([demand.target])[0]
 
     def host_orders(
@@ -261,7 +266,7 @@ class Router:
         return by_segments(demand, hosts, find)
 
 
-def _pays_for_pairs(demand: Demand) -> bool:
+def pays_for_pairs(demand: Demand) -> bool:
     """Whether each segment reserves two paths that share only bridges."""
     firm = demand.sides == 2 and demand.backup == "dedicated"
     return demand.on_site and firm and not demand.extra

@@ -35,7 +35,7 @@ class ArcCosts:
         # What the duals in these weights would earn on links that were just full.
         self.earned = 0.0
         self.least = min(self.weights, default=0.0)
-        self._pair_rows: dict[int, Floats] = {}
+        self.pair_rows: dict[int, Floats] = {}
         self._views: dict[object, ArcCosts] = {}
         self._whole = self
 
@@ -133,12 +133,9 @@ class ArcCosts:
 
     def pair_distance(self, source: int) -> Floats:
         """The least weight of two paths to each node that share only bridges."""
-        if source not in self._pair_rows:
-            self._pair_rows[source] = _disjoint_pairs(self.weighted, source)
-        return self._pair_rows[source]
-
-    def pair_table(self, sources: Sequence[int] | Indices) -> Floats:
-        return np.array([self.pair_distance(int(v)) for v in sources])
+        if source not in self.pair_rows:
+            self.pair_rows[source] = _disjoint_pairs(self.weighted, source)
+        return self.pair_rows[source]
 
 
 def _disjoint_pairs(graph: Graph, source: int) -> Floats:

@@ -5,13 +5,14 @@ decides the price. A layout is rated by distances alone; the caller routes the b
 """
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from heapq import nsmallest
 from itertools import pairwise, starmap
 from random import Random
 
 import numpy as np
 
+from planning.bounds.host_walks import HostWalks
 from planning.embedding.router import Router
 from planning.model.ledger import Ledger
 from planning.model.route import Hosts
@@ -22,54 +23,14 @@ from planning.settings import NEIGHBOURHOOD
 Layout = tuple[tuple[int, int], ...]
 
 
-class FreeChains:
+class FreeChains(HostWalks):
     """Rates a layout with each chain on its cheapest hosts. For single copies only."""
-
-    def __init__(self, ledger: Ledger, router: Router) -> None:
-        problem, demands = ledger.problem, ledger.booked()
-        self.problem, size = problem, len(problem.nodes)
-        paired = any(d.on_site and d.sides == 2 for d in demands)
-        table = (
-            router.segment_prices(demands[0], problem.nodes)
-            if paired
-            else router.arc_costs.distance
-        )
-        # The extra node stands for "no such host".
-        self.table = np.pad(table, (0, 1), constant_values=np.inf)
-        self.size = size
-        alike: Counter[tuple] = Counter(
-            (d.functions, d.source, d.target, d.rates) for d in demands
-        )
-        self.groups = []
-        for functions in dict.fromkeys(key[0] for key in alike):
-            keys = [key for key in alike if key[0] == functions]
-            sources, targets = (
-                np.array([key[k] for key in keys])[:, None] for k in (1, 2)
-            )
-            rates = np.array([np.multiply(key[3], alike[key]) for key in keys]).T[
-                :, :, None
-            ]
-            self.groups.append((functions, sources, targets, rates))
-        self.work = 8 + sum(len(g[0]) * (3 + len(g[1]) // 40) for g in self.groups)
 
     def __call__(self, layout: Layout) -> float:
         hosts: list[list[int]] = [[] for _ in self.problem.functions]
         for v, function in layout:
             hosts[function].append(v)
-        total, table = 0.0, self.table
-        for functions, sources, targets, rates in self.groups:
-            stops = [np.array(hosts[f] or [self.size]) for f in functions]
-            price = rates[0] * table[sources, stops[0] if stops else targets]
-            for k, here in enumerate(stops):
-                if not self.problem.ends_host:
-                    price[(sources == here) | (targets == here)] = np.inf
-                if k + 1 < len(stops):
-                    onward = table[here[:, None, None], stops[k + 1]] * rates[k + 1]
-                    price = (price.T[:, :, None] + onward).min(axis=0)
-                else:
-                    price += rates[-1] * table[here, targets]
-            total += price.min(axis=1).sum()
-        return total
+        return self.cheapest([np.array(nodes, np.intp) for nodes in hosts]).sum()
 
 
 class HeldChains:
@@ -152,7 +113,9 @@ class Annealer:
         single = all(d.copies == 1 for d in ledger.booked()) and not problem.mixed
         self.free = single and not limited and not problem.shared_processing
         self.held = None if self.free else HeldChains(ledger, router, self.start)
-        self.routing: FreeChains | HeldChains = self.held or FreeChains(ledger, router)
+        self.routing: FreeChains | HeldChains = self.held or FreeChains(
+            router, ledger.booked()
+        )
         self._counts = [counts[pool] for pool in self.start]
         self._hosts = problem.sites
         self._prices = problem.prices

@@ -113,14 +113,15 @@ def _passes(state: SearchState, placer: Placer) -> Iterator[float | None]:
         pricer.softness = share * reserves[reserves > 0].mean()
         # A light chain changes little, so it moves in only some of the passes.
         due = [d for d in forms if placer.rng.random() ** 2 * mean < d.rates[0]]
-        for form in placer.rng.sample(due, len(due)):
+        for moves, form in enumerate(placer.rng.sample(due, len(due)), 1):
             with Trial(ledger) as trial:
                 pricer.count(form, old := ledger.remove(form), -1)
                 pricer.weigh_failures()
                 trial.kept = placer.place_form([form], replace(terms, present=old))
             pricer.count(form, ledger.embeddings[form.index], 1)
+            if moves == len(due) or not moves % SHARED.moves_an_offer:
+                state.offer(ledger, tried=True)
             yield None
-        state.offer(ledger, tried=True)
         yield ledger.value()
 
 

@@ -22,6 +22,7 @@ from planning.bounds.shared.ranking import SharedListing
 from planning.bounds.site_branching import SiteBranching
 from planning.bounds.site_floors import SiteFloors
 from planning.bounds.site_sets import Listing
+from planning.bounds.swapping import best_near
 from planning.clock import Budget, Deadline
 from planning.diagnosis.lifts import LIMITS
 from planning.embedding.router import Router
@@ -89,6 +90,14 @@ def every_set(table, least):
 def assert_floors_hold(table, least):
     for chosen, value in every_set(table, least):
         assert table.value(chosen) <= value * SLACK, table.problem.scenario.name
+
+
+def result_of(steps):
+    try:
+        while True:
+            next(steps)
+    except StopIteration as ended:
+        return ended.value
 
 
 def finished(search, floors):
@@ -220,6 +229,27 @@ def test_a_walk_is_charged_for_passing_the_host_of_each_function():
         planning={"objective": "bandwidth"},
     )
     assert table_of(Problem(case, "unprotected")).plain_bound() == pytest.approx(10)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "least"), [("unprotected", 6), ("virtual-node", 14)]
+)
+def test_sites_are_chosen_for_both_functions_where_none_runs_both(scheme, least):
+    # By way of N and F a walk has 3 links, and by M and G 5. Each site adds 1.5.
+    functions = {"NAT": {"hosts": ["M", "N"]}, "FW": {"hosts": ["F", "G", "H"]}}
+    case = scenario(
+        "S-N N-F F-T S-A A-M M-G G-B B-T A-H",
+        [{"functions": ["NAT", "FW"], "rate_mbps": 1}],
+        functions=functions,
+        planning={"objective": "cost"},
+        costs={"site": 1.5, "mbps_link": 1},
+    )
+    table = table_of(Problem(case, scheme))
+    floors = SiteFloors(table, lambda: math.inf)
+    assert finished(Listing(floors), floors) == pytest.approx(least)
+    assert table.value(np.array(result_of(best_near(table, ())))) == pytest.approx(
+        least
+    )
 
 
 @pytest.mark.parametrize("seed", range(12))
