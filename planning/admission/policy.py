@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Sequence, Set
 from dataclasses import replace
 from functools import cache
 
-from planning.admission.residual import OpenProblem, ResidualNetwork, View
+from planning.admission.residual import RESOURCE, OpenProblem, ResidualNetwork, View
 from planning.bounds.screen import connected
 from planning.clock import Budget, Deadline
 from planning.diagnosis.lifts import rules_of
@@ -114,8 +114,8 @@ class Cheapest:
                 continue
             residual.read(lifted)
             if search([_unbounded(form, lifted) for form in forms]):
-                if lifted and lifted[-1] == "cores":
-                    return residual.objected if ":" in residual.objected else "cores"
+                if "cores" in lifted[-1:] and residual.objected.startswith(RESOURCE):
+                    return residual.objected
                 return lifted[-1] if lifted else residual.found
         return None
 

@@ -22,6 +22,8 @@ from scenarios.model.scenario import Chain, Scenario
 from scenarios.model.settings import PlanScheme
 
 AMPLE_INSTANCES = 10**9
+# How the simulator's objection begins, where a resource other than cores is short.
+RESOURCE = "resources:"
 
 
 class Held(Protocol):
@@ -204,7 +206,7 @@ class ResidualNetwork(Ledger):
         placed = named(self.problem, demand, embedding)
         objection = self.view.objection(placed)
         cause = objection[0] if objection else ""
-        kind = "cores" if cause.startswith("resources:") else cause
+        kind = "cores" if cause.startswith(RESOURCE) else cause
         if objection is None or kind in self.lifted:
             self.found, self.embedding, self.objected = placed, embedding, cause
             return None

@@ -190,8 +190,8 @@ class AssignmentCosts:
 
     def _is_parted(self, form: Demand) -> bool:
         """Whether some host of the anchor may not run all the other functions."""
-        hosts, anchor = self.problem.hosts, form.functions[form.anchor]
-        return not all(hosts[anchor] <= hosts[f] for f in form.functions)
+        hosts = [self.problem.hosts[f] for f in form.functions]
+        return not all(hosts[form.anchor] <= nodes for nodes in hosts)
 
     def least_on(self, chosen: Indices) -> Floats:
         """Floors from the walks that pass a host of each function among these sites."""

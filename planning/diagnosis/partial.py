@@ -99,7 +99,7 @@ def _alone(
     """The fit with the fewest single points, bettered until a proof says to stop."""
     if not connected(demand):
         return None
-    fit = least_shared(placer, demand)
+    fit = least_shared(placer, demand, quick=True)
     if fit and rank(fit) <= (0, 1 + (fewest_alone(demand) > 0)):
         return fit
     from planning.exact.probe import probe

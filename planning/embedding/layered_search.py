@@ -135,7 +135,7 @@ class LayeredSearch:
         while heap:
             estimate, _, price, delay, hosts, u, trail = heappop(heap)
             done = layers[made := len(hosts)]
-            if made < last and (len(own) < most or hosts in own):
+            if most and made < last and (len(own) < most or hosts in own):
                 done = own.setdefault(hosts, {})
             if done.get(u, inf) <= delay or estimate == inf:
                 continue

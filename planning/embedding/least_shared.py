@@ -49,16 +49,19 @@ def found_by(placer: Placer, form: Demand, terms: Terms) -> Embedding | None:
         return placer.ledger.embeddings.get(form.index)
 
 
-def least_shared(placer: Placer, demand: Demand) -> Fit | None:
-    """The fewest single points that are found, and then the fewest sides."""
-    best = _least_shared(placer, demand)
+def least_shared(placer: Placer, demand: Demand, quick: bool = False) -> Fit | None:
+    """The fewest single points that are found, and then the fewest sides.
+
+    It is `quick` where any such embedding will do, whatever its price.
+    """
+    best = _least_shared(placer, demand, quick)
     if demand.sides == 2 and (not best or (fewest_alone(demand), 1) < rank(best)):
-        lone = _least_shared(placer, replace(demand, sides=1))
+        lone = _least_shared(placer, replace(demand, sides=1), quick)
         best = min(filter(None, (best, lone)), key=rank, default=None)
     return best
 
 
-def _least_shared(placer: Placer, demand: Demand) -> Fit | None:
+def _least_shared(placer: Placer, demand: Demand, quick: bool) -> Fit | None:
     graph, terms = demand.graph, placer.anywhere
     # A dedicated backup is quicker to place, and what fits it fits a shared one.
     firm = replace(demand, backup="dedicated") if demand.backup == "shared" else demand
@@ -67,8 +70,9 @@ def _least_shared(placer: Placer, demand: Demand) -> Fit | None:
             path = graph.shortest(demand.source, demand.target)
             near = [demand.source, *(graph.head[arc] for arc in path)]
             terms = Terms(sites=np.array(near, np.intp))
-        if embedding := found_by(placer, replace(firm, extra=0), terms):
-            return as_needed(demand, embedding)
+        for each in (replace(terms, quick=True), terms) if quick else (terms,):
+            if embedding := found_by(placer, replace(firm, extra=0), each):
+                return as_needed(demand, embedding)
     found = _proposals(placer, replace(demand, extra=ANY_SHARING))
     best = min((as_needed(demand, each) for each in found), key=rank, default=None)
     terms = replace(placer.anywhere, branches=EMBEDDING.thorough_branches)

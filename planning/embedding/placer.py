@@ -53,7 +53,6 @@ class Placer:
         return self.place_form(self.problem.forms(demand), terms)
 
     def place_form(self, forms: Sequence[Demand], terms: Terms) -> bool:
-        self.pricer.crowded = False
         if not (forms := [form for form in forms if self._ends_have_room(form)]):
             return False
         direct = self._direct(forms[0], terms) if len(forms) == 1 else None
@@ -147,21 +146,17 @@ class Placer:
         for _ in range(EMBEDDING.retries):
             if not (fit := search(terms)):
                 break
-            self._count_booking(fit.form)
-            if (over := self.ledger.try_add(*fit)) is None:
+            form, routes = fit
+            self._count_booking(form)
+            if (over := self.ledger.try_add(form, routes)) is None:
                 return True
             # Each side fits alone, so the second may do if it sees the first.
-            if (
-                fit.form.copies == 2
-                and (
-                    way := other_side(self.pricer, fit.form, fit.embedding[0], 1, terms)
-                )
-                and self.book(fit.form, (fit.embedding[0], way.route))
-            ):
+            way = form.copies == 2 and other_side(
+                self.pricer, form, routes[0], 1, terms
+            )
+            if way and self.book(form, (routes[0], way.route)):
                 return True
-            slots = [
-                s for r in fit.embedding for s in self.ledger.slots(fit.form, r.hosts)
-            ]
+            slots = [s for r in routes for s in self.ledger.slots(form, r.hosts)]
             # Give up the link, or the host beyond it.
             if over and (not slots or self.rng.random() < 0.5):
                 for arc in over:
@@ -225,7 +220,8 @@ class Placer:
         self, form: Demand, terms: Terms, price: Callable[[int], float]
     ) -> Iterator[tuple[Path, int, Path]]:
         """For each copy, the site whose detour and price are least together."""
-        costs, sites = self.router.arc_costs.seen_by(form), terms.sites
+        costs = self.router.arc_costs.seen_by(form)
+        sites = self.router.running_all(form.functions, terms.sites)
         walks = costs.by_way_of(form)[sites]
         best = [(inf, -1)] * form.sides
         for index in walks.argsort(kind="stable").tolist():

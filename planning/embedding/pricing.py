@@ -1,8 +1,9 @@
 """What a chain's stops and backups would add, beside the chains already booked."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from functools import cache, partial
+from itertools import islice
 
 import numpy as np
 
@@ -23,9 +24,9 @@ class Terms:
     `whole` charges for each instance that it would start and each node that it would
     open; otherwise it pays for its share of an instance. With `spread`, each function
     seeks a host of its own before one is sought for all. `hosts` fixes them. `present`
-    is the embedding that the chain has just left. A `quick` search looks at the nearest
-    sites with room, and takes the first embedding that keeps the rules. A lone side
-    runs as few as it can of the `shunned` risks.
+    is the embedding that the chain has just left. A `quick` search looks only at the
+    nearest sites with room, and takes the first embedding that keeps the rules. A lone
+    side runs as few as it can of the `shunned` risks.
     """
 
     sites: Indices
@@ -82,31 +83,40 @@ class Pricer:
             rows, rates = [(position,) for position in hosting.every], demand.rates
         fixed = terms.hosts[side] if terms.hosts and reserves else None
         sites = sites[self.router.open_to(demand, sites) == 0]
-        wanted = [len(sites)] * len(rows)
+        most = len(sites)
         if terms.quick or len(self.problem.nodes) > EMBEDDING.most_nodes:
             walks = self.router.arc_costs.seen_by(demand).by_way_of(demand)[sites]
-            sites = sites[walks.argsort(kind="stable")]
-            wanted = [EMBEDDING.nearest_sites] * len(rows)
-        prices, waits = np.full((2, len(rows), len(sites)), np.inf)
-        for column, v in enumerate(sites.tolist()):
-            self.router.budget.work += (len(hosting.every) + len(rows)) / 2
-            for row, positions in enumerate(rows):
-                if not wanted[row] or (fixed and any(fixed[p] != v for p in positions)):
-                    continue
-                if quote := hosting.quote(v, positions):
-                    prices[row, column] = price = self.price(
-                        hosting, v, quote, terms.whole
-                    )
-                    waits[row, column] = quote.wait_ms
-                    wanted[row] -= price < np.inf
-                elif not self.crowded and hosting.quote(v, positions[:1]):
-                    self.crowded = True
-            if not any(wanted):
-                break
+            sites, most = sites[walks.argsort(kind="stable")], EMBEDDING.nearest_sites
+        prices, waits = np.full((2, len(rows), len(self.problem.nodes)), np.inf)
+        for row, positions in enumerate(rows):
+            own = {fixed[p] for p in positions} if fixed else None
+            offers = self._offers(hosting, positions, sites, own, terms.whole)
+            for v, price, wait_ms in islice(offers, most):
+                prices[row, v], waits[row, v] = price, wait_ms
         self.router.budget.spend(10)
-        used = (prices < np.inf).any(axis=0)
+        sites = sites[(prices[:, sites] < np.inf).any(axis=0)]
         joint = cache(partial(self._joint_wait, hosting)) if terms.spread else None
-        return Stops(sites[used], prices[:, used], waits[:, used], rates, joint)
+        return Stops(sites, prices[:, sites], waits[:, sites], rates, joint)
+
+    def _offers(
+        self,
+        hosting: Hosting,
+        positions: tuple[int, ...],
+        sites: Indices,
+        fixed: set[int] | None,
+        whole: bool,
+    ) -> Iterator[tuple[int, float, float]]:
+        """Each site that has room for these requests, with its price and wait."""
+        functions = tuple(hosting.demand.functions[p] for p in positions)
+        allowed = self.router.running_all(functions, sites).tolist()
+        self.crowded |= len(allowed) < len(sites)
+        for v in (v for v in allowed if not fixed or fixed == {v}):
+            self.router.budget.work += (len(positions) + 1) / 2
+            if quote := hosting.quote(v, positions):
+                if (price := self.price(hosting, v, quote, whole)) < np.inf:
+                    yield v, price, quote.wait_ms
+            elif not self.crowded and hosting.quote(v, positions[:1]):
+                self.crowded = True
 
     def _joint_wait(self, hosting: Hosting, hosts: tuple[int, ...]) -> float:
         v, there = hosts[-1], tuple(k for k, at in enumerate(hosts) if at == hosts[-1])

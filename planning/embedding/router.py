@@ -13,7 +13,7 @@ from planning.clock import Budget
 from planning.embedding.conflict_search import SAME, ConflictSearch, Found
 from planning.embedding.layered_search import JointWait, LayeredSearch
 from planning.embedding.segments import bare, by_segments
-from planning.model.arc_costs import NUDGE, ArcCosts, Floats, Indices
+from planning.model.arc_costs import NUDGE, ArcCosts, Floats, Indices, Mask
 from planning.model.demand import Demand
 from planning.model.problem import Problem
 from planning.model.reach import bridged_nodes
@@ -63,6 +63,13 @@ class Router:
         ):
             row[list(hosts)] = [times[v] for v in hosts]
         self._reached: dict[object, Floats] = {}
+        self._runs: dict[tuple[int, ...], Mask] = {}
+
+    def running_all(self, functions: tuple[int, ...], sites: Indices) -> Indices:
+        """Those of the sites that may run each of these functions."""
+        if functions not in self._runs:
+            self._runs[functions] = (self.waits[list(functions)] < np.inf).all(axis=0)
+        return sites[self._runs[functions][sites]]
 
     def open_to(self, demand: Demand, sites: Indices) -> Floats:
         """For each site: 0 if the chain may reach it and be hosted there, else inf."""

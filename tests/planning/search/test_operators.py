@@ -124,6 +124,22 @@ def test_smoothing_spreads_the_primaries_so_that_backups_share():
     assert after(state, "smoothing").value <= 360 * 1.5 * 1.08
 
 
+def test_smoothing_goes_on_from_the_start_that_ends_best():
+    # Three sites cost 100 more than two, and let backups share 180 Mbit/s away.
+    case = scenario(
+        THREE_WAYS,
+        [{"rate_mbps": 10}] * 18,
+        planning={"objective": "cost", "backup_capacity": "shared"},
+        costs={"site": 100, "mbps_link": 1},
+    )
+    on_two = ["S A* T|S B* T"] * 18
+    state = starting(case, "virtual-node", on_two, work=300_000)
+    dearer = starting(case, "virtual-node", [*on_two[1:], "S A* T|S C* T"])
+    assert (state.value, dearer.value) == (920, 1020)
+    state.starts = [state.best, dearer.best]
+    assert after(state, "smoothing").value <= 300 + 540 * 1.08
+
+
 def test_the_peak_is_lowered_until_the_routes_are_even():
     case = scenario(
         THREE_WAYS, [{"rate_mbps": 50}] * 42, planning={"objective": "load"}
