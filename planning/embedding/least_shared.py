@@ -70,7 +70,8 @@ def _least_shared(placer: Placer, demand: Demand, quick: bool) -> Fit | None:
             path = graph.shortest(demand.source, demand.target)
             near = [demand.source, *(graph.head[arc] for arc in path)]
             terms = Terms(sites=np.array(near, np.intp))
-        for each in (replace(terms, quick=True), terms) if quick else (terms,):
+        first = replace(terms, nearest=True, any_price=True)
+        for each in (first, terms) if quick else (terms,):
             if embedding := found_by(placer, replace(firm, extra=0), each):
                 return as_needed(demand, embedding)
     found = _proposals(placer, replace(demand, extra=ANY_SHARING))

@@ -180,7 +180,7 @@ class Placer:
             else:
                 idle = form.copies == 2 and form.backup == "none"
                 spare = self.pricer.stops(form, terms, 1) if idle else None
-                floor = ANY_PRICE if terms.quick else 0
+                floor = ANY_PRICE if terms.any_price else 0
                 found = self.router.cheapest(
                     form, stops, terms.branches, floor, cheapest.price, spare
                 )

@@ -24,15 +24,16 @@ class Terms:
     `whole` charges for each instance that it would start and each node that it would
     open; otherwise it pays for its share of an instance. With `spread`, each function
     seeks a host of its own before one is sought for all. `hosts` fixes them. `present`
-    is the embedding that the chain has just left. A `quick` search looks only at the
-    nearest sites with room, and takes the first embedding that keeps the rules. A lone
-    side runs as few as it can of the `shunned` risks.
+    is the embedding that the chain has just left. A search may look only at the
+    `nearest` sites with room, and take the first embedding at `any_price`. A lone side
+    runs as few as it can of the `shunned` risks.
     """
 
     sites: Indices
     whole: bool = True
     spread: bool = False
-    quick: bool = False
+    nearest: bool = False
+    any_price: bool = False
     shunned: Collection[int] = ()
     branches: int = EMBEDDING.branches
     barred: Collection[int] = field(default_factory=frozenset)
@@ -84,7 +85,7 @@ class Pricer:
         fixed = terms.hosts[side] if terms.hosts and reserves else None
         sites = sites[self.router.open_to(demand, sites) == 0]
         most = len(sites)
-        if terms.quick or len(self.problem.nodes) > EMBEDDING.most_nodes:
+        if terms.nearest or len(self.problem.nodes) > EMBEDDING.most_nodes:
             walks = self.router.arc_costs.seen_by(demand).by_way_of(demand)[sites]
             sites, most = sites[walks.argsort(kind="stable")], EMBEDDING.nearest_sites
         prices, waits = np.full((2, len(rows), len(self.problem.nodes)), np.inf)

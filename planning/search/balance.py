@@ -62,7 +62,7 @@ def spread_chains(state: SearchState) -> Steps:
 
 
 def _place_under(placer: Placer, demand: Demand, peak: float) -> bool:
-    near = replace(placer.anywhere, quick=True)
+    near = replace(placer.anywhere, nearest=True, branches=4)
     for share, terms in (
         (peak * 1.02, near),
         (peak * 1.02, placer.anywhere),

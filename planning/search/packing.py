@@ -65,7 +65,7 @@ class Packing:
     def _terms(self, noise: float = 0.0) -> Terms:
         self.pricer.keep_to(self.open, noise)
         sites = np.array(sorted(self.open), np.intp)
-        return Terms(sites=sites, spread=self._spans, quick=True)
+        return Terms(sites=sites, spread=self._spans, nearest=True, any_price=True)
 
     def _place(self, demand: Demand, terms: Terms) -> bool:
         self.pricer.follow_congestion()
