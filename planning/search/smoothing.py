@@ -135,8 +135,8 @@ def smooth(state: SearchState) -> Steps:
     record = [math.inf]
 
     def lead(run: Iterator[float | None]) -> float:
-        values = runs[run]
-        return 1 - values[-1] / record[: len(values)][-1] + SHARED.doubt / len(values)
+        passes, known = len(runs[run]), record[: len(runs[run])][-1]
+        return (known - runs[run][-1]) / (known or 1) + SHARED.doubt / passes
 
     if not state.shares_backups or copies_span_nodes(state.problem):
         return

@@ -93,10 +93,8 @@ class HostFailures:
         trees, (order, starts) = self.table.trees, self.table.by_chain()
         floors = trees.floors[order].astype(np.float32).transpose(1, 2, 0).copy()
         seconds = np.minimum(floors[1][sets], floors[1, -1])
-        both, same = (
-            floors[0][sets][:, :, None] + seconds[:, None],
-            range(sets.shape[1]),
-        )
+        both = floors[0][sets][:, :, None] + seconds[:, None]
+        same = range(sets.shape[1])
         both[:, same, same] += np.where(trees.apart[order], np.inf, 0)
         self.table.budget.spend(100 + (floors.size + both.size) / 700)
         return np.minimum.reduceat(both, starts, axis=3).transpose(0, 3, 1, 2).copy()
