@@ -211,18 +211,19 @@ class Router:
             if not heap:
                 return
             total, _, paid, chosen = heappop(heap)
-            hosts, k = tuple(sites[list(chosen)].tolist()), len(chosen)
-            if k and stops.joint and stops.joint(hosts) == math.inf:
+            hosts, k = tuple(map(sites.item, chosen)), len(chosen)
+            again = k and hosts[-1] in hosts[:-1]
+            if again and stops.joint and stops.joint(hosts) == math.inf:
                 continue
             if k == len(rest):
                 yield total, hosts * (len(demand.functions) // k)
                 continue
             self.budget.spend(2 + len(sites) / 5)
             there = paid + rates[k] * (between[chosen[-1]] if k else out[sites])
-            options = zip(there + rest[k], there + stops.prices[k], strict=True)
-            for i, (least, price) in enumerate(options):
+            prices = (there + stops.prices[k]).tolist()
+            for i, least in enumerate((there + rest[k]).tolist()):
                 if least < math.inf:
-                    heappush(heap, (least, -k, price, (*chosen, i)))
+                    heappush(heap, (least, -k, prices[i], (*chosen, i)))
 
     def _on_site(self, demand: Demand, stops: Stops, most: int, cutoff: float) -> Found:
         """The bound is that of the hosts and link-disjoint pairs alone."""
