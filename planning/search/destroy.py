@@ -24,28 +24,33 @@ def _on_last_instance(ledger: Ledger, slot: int) -> int:
     return max(1, requests - (int(staying * others) if staying < math.inf else 0))
 
 
-def on_thin_instance(
-    ledger: Ledger, rng: Random, needed: Mapping[int, int]
-) -> list[Demand]:
-    """Just enough of a slot's chains to stop its last instance, if few will do.
+def thin_slot(ledger: Ledger, rng: Random, needed: Mapping[int, int]) -> int:
+    """A slot whose last instance has few requests; -1 if none runs.
 
     A function is likelier while it has more instances than are `needed` in all.
     """
     kinds, width = ledger.problem.functions, ledger.width
     if not (slots := [slot for slot, count in enumerate(ledger.count) if count]):
-        return []
+        return -1
     worth = [
         kind.cores * (1 if ledger.opened[f] > needed.get(f, 0) else 1 / 4) + 1e-9
         for f, kind in enumerate(kinds)
     ]
     odds = [(worth[s % width] / _on_last_instance(ledger, s)) ** 2 for s in slots]
-    (slot,) = rng.choices(slots, odds)
+    return rng.choices(slots, odds)[0]
+
+
+def on_slot(ledger: Ledger, rng: Random, slot: int) -> list[Demand]:
+    """Just enough of its chains to stop its last instance, if few will do."""
+    if slot < 0:
+        return []
+    kind = ledger.problem.functions[slot % ledger.width]
     requests, intake = ledger.requests.total[slot], ledger.intake.total[slot]
     users, chains = list(ledger.users[slot].items()), []
     for index, number in rng.sample(users, min(len(users), NEIGHBOURHOOD.most_chains)):
         chains.append(ledger.demands[index])
         requests, intake = requests - number, intake - number * chains[-1].rates[0]
-        if kinds[slot % width].instances_for(requests, intake) < ledger.count[slot]:
+        if kind.instances_for(requests, intake) < ledger.count[slot]:
             break
     return chains
 

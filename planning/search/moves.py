@@ -41,13 +41,13 @@ def _repeat(pick: Callable[[Neighbourhood], list[Demand]], state: SearchState) -
 
 def thin_instance(state: SearchState) -> Steps:
     """Stop an instance that is nearly idle, where cores have a price."""
+
+    def pick(moves: Neighbourhood) -> list[Demand]:
+        slot = destroy.thin_slot(moves.ledger, moves.rng, moves.needed)
+        return destroy.on_slot(moves.ledger, moves.rng, slot)
+
     if any(state.problem.prices.core):
-        yield from _repeat(
-            lambda moves: destroy.on_thin_instance(
-                moves.ledger, moves.rng, moves.needed
-            ),
-            state,
-        )
+        yield from _repeat(pick, state)
 
 
 def close_node(state: SearchState) -> Steps:

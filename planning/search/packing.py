@@ -216,6 +216,7 @@ class Packing:
             self._insert(list(moved.values()), stake)
             lost = sum(self._weights[i] + 1 for i in moved if i not in booked)
             trial.kept = lost <= stake
+        self.ledger.closed.clear()
         self.open = self.open if trial.kept else was_open
         fuller = len(booked) > len(self.fullest.embeddings)
         nearer = len(booked) > before and len(pending) > 10
@@ -239,7 +240,12 @@ class Packing:
         if len(booked) <= 12 and rng.random() < 0.25:
             return booked
         if choice < 0.4:
-            found = destroy.on_thin_instance(ledger, rng, self.needed)
+            slot = destroy.thin_slot(ledger, rng, self.needed)
+            found = destroy.on_slot(ledger, rng, slot)
+            # Its chains go elsewhere, so that an instance too many empties by degrees.
+            function = slot % (ledger.width or 1)
+            if found and ledger.opened[function] > self.needed[function]:
+                ledger.closed.add(slot)
         elif choice < 0.7:
             ends = wanted.source, wanted.target
             near = {arc for v in ends for arc, _ in graph.out[v]}
