@@ -68,7 +68,7 @@ class Router:
     def running_all(self, functions: tuple[int, ...], sites: Indices) -> Indices:
         """Those of the sites that may run each of these functions."""
         if functions not in self._runs:
-            self._runs[functions] = (self.waits[list(functions)] < np.inf).all(axis=0)
+            self._runs[functions] = self.waits[list(functions)].sum(axis=0) < np.inf
         return sites[self._runs[functions][sites]]
 
     def open_to(self, demand: Demand, sites: Indices) -> Floats:
