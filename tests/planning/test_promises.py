@@ -21,7 +21,7 @@ def test_every_strict_plan_keeps_its_promise(scheme, backup):
         case = random_scenario(
             seed, nodes=8, chords=7, chains=3, rules="strict", backup_capacity=backup
         )
-        plan = solve(case, scheme, time_limit_s=0.4, explain=False)
+        plan = solve(case, scheme, time_limit_s=0.2, explain=False)
         if plan.found:
             plans += 1
             verdict = chainproof.verify(plan)

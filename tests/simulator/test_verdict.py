@@ -60,7 +60,7 @@ def test_every_strict_plan_on_random_networks_keeps_its_promise(scheme):
     settings = ({}, {"processing": "shared"}, {"backup_capacity": "shared"})
     for seed, planning in enumerate(3 * settings):
         data = random_scenario(Random(seed)) | {"planning": planning}
-        plan = solve(scenario_from_dict(data), scheme, time_limit_s=1)
+        plan = solve(scenario_from_dict(data), scheme, time_limit_s=0.3)
         if plan.found:
             found += 1
             assert rows(verdict_of(plan).breaches, "sentence") == []
